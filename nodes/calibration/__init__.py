@@ -1,0 +1,1 @@
+"""Undoing the receiver's offset and imbalance."""

@@ -1,0 +1,1 @@
+"""The radar commands of `flowgraph`, one a module."""

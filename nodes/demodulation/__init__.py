@@ -1,0 +1,1 @@
+"""From I/Q to chest displacement."""

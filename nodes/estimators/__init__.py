@@ -1,0 +1,1 @@
+"""Rates, breaths, beats and heart-rate variability."""

@@ -1,0 +1,1 @@
+"""Results against a reference, and the reports that show them."""

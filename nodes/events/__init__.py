@@ -1,0 +1,1 @@
+"""Apnea and the other clinical events."""

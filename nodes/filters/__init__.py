@@ -1,0 +1,1 @@
+"""Decimation and streaming filters, for any stage."""

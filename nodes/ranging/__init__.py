@@ -1,0 +1,1 @@
+"""From FMCW chirps and UWB frames to the echo of one chest."""

@@ -1,0 +1,1 @@
+"""Splitting chest motion into breathing and heartbeat."""

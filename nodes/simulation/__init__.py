@@ -1,0 +1,1 @@
+"""Simulated patients and radars, with their truth."""
