@@ -1,0 +1,59 @@
+"""Finding node types: in installed packages, through entry points, and in Python files that a graph names."""
+
+import hashlib
+import importlib
+import linecache
+import pkgutil
+import sys
+import types
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import entry_points
+
+from flowgraph.node import DECLARED, Component
+
+ENTRY_POINTS = "flowgraph.nodes"
+
+
+@dataclass(frozen=True)
+class Plugin:
+    """A user's file of nodes. It carries its text, since a worker on another machine does not have the file."""
+
+    path: str
+    source: str
+
+    def load(self) -> None:
+        # The name comes from the text, so a file called nodes.py shadows nothing, and every process agrees on it.
+        name = "flowgraph_plugin_" + hashlib.sha256(self.source.encode()).hexdigest()[:16]
+        if name in sys.modules:
+            return
+        module = sys.modules[name] = types.ModuleType(name)
+        module.__file__ = self.path
+        linecache.cache[self.path] = (len(self.source), None, self.source.splitlines(keepends=True), self.path)
+        try:
+            exec(compile(self.source, self.path, "exec"), module.__dict__)
+        except BaseException:
+            del sys.modules[name]
+            raise
+
+
+@cache
+def load_installed() -> dict[str, str]:
+    """Import every module that an entry point offers. One that fails spoils only its own nodes: return the causes."""
+    failures = {}
+    pending = [entry.module for entry in entry_points(group=ENTRY_POINTS)]
+    while pending:
+        name = pending.pop()
+        try:
+            module = importlib.import_module(name)
+        except Exception as error:
+            failures[name] = f"{type(error).__name__}: {error}"
+        else:
+            pending += [found.name for found in pkgutil.iter_modules(getattr(module, "__path__", []), name + ".")]
+    return failures
+
+
+def node_types() -> dict[str, type[Component]]:
+    """Every known node class by its type name, in alphabetical order."""
+    load_installed()
+    return dict(sorted(DECLARED.items()))

@@ -1,0 +1,1 @@
+"""Running a checked graph: nodes in beds, beds in shards, shards in a ward."""

@@ -1,0 +1,32 @@
+"""Nodes that are built once and see every bed."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from flowgraph.node import Component
+from flowgraph.streams import StreamType
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+class WardNode(Component):
+    """Takes the rows of many beds at once, as Arrow record batches whose first column is `bed`.
+
+    A signal arrives as rows too, one a sample. A sink is a ward node without an output. `process` runs in the loop
+    that serves the whole ward, so it must not wait for anything slow.
+    """
+
+    def process(self, batch: pa.RecordBatch, stream: StreamType) -> pa.RecordBatch | None:
+        """Take new rows of the input whose type is `stream`, and return any rows for the output."""
+        raise NotImplementedError
+
+    def flush(self) -> pa.RecordBatch | None:
+        """Return what is still held back, because the run is ending."""
+        return None
+
+    @property
+    def backlog(self) -> int:
+        """How many messages have been accepted and not yet delivered."""
+        return 0
