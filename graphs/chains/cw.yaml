@@ -1,0 +1,8 @@
+version: 1
+description: The default chain for a CW radar, from I/Q to rates, beats and events.
+inputs: [iq]
+params: {patient: adult, apnea_after_s: null}
+nodes:
+  chest: {use: iq.yaml, input: iq}
+  vitals: {use: vitals.yaml, input: {chest: chest, quality: chest.quality}}
+outputs: {vitals: vitals, beats: vitals.beats, breathing: vitals.breathing, chest: chest, quality: chest.quality}
