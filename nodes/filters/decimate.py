@@ -1,0 +1,90 @@
+"""Lowering a sample rate by a whole factor."""
+
+from functools import cached_property
+
+import numpy as np
+from pydantic import Field
+
+from flowgraph import SIGNAL, Input, Node, Output, Signal, StreamType, kernel, state
+from flowgraph.streams import Array
+from nodes.arrays import FloatArray
+from nodes.filters.sections import as_channels, from_channels
+
+# Output samples on each side of the filter's middle, and the Kaiser window's shape. Together: flat up to 0.45 of the
+# new rate, which at 100 Hz keeps the heart sounds, and 60 dB down on whatever would fold into that band.
+HALF_LENGTH = 19
+KAISER_BETA = 5.9
+
+# A rate worked out from time stamps may fall this far short of a round figure, and should decimate as that would.
+RATE_TOLERANCE = 0.01
+
+
+def anti_alias_taps(factor: int) -> FloatArray:
+    """A linear-phase low-pass for keeping every `factor`th sample. It delays by HALF_LENGTH output samples."""
+    offsets = np.arange(-HALF_LENGTH * factor, HALF_LENGTH * factor + 1)
+    taps = np.sinc(offsets / factor) * np.kaiser(len(offsets), KAISER_BETA)
+    return taps / taps.sum()
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _filter_and_skip(taps: FloatArray, channels: FloatArray, first: int, factor: int) -> FloatArray:
+    """Channels are (channel, time), led by len(taps) - 1 older samples. Only the samples that are kept are worked out."""
+    count = (channels.shape[1] - len(taps) - first + factor) // factor
+    kept = np.empty((count, len(channels)))
+    for channel in range(len(channels)):
+        for index in range(count):
+            span = channels[channel, first + index * factor :]
+            total = 0.0
+            for tap in range(len(taps)):
+                total += taps[tap] * span[tap]
+            kept[index, channel] = total
+    return kept
+
+
+class Decimate(Node, type="filter.decimate"):
+    """Lower the sample rate by a whole factor, without aliasing. A signal that is slow enough passes unchanged."""
+
+    input = Input(SIGNAL)
+    output = Output(SIGNAL)
+
+    rate_hz: float = Field(100.0, ge=0.1, description="The output has at least this rate, and less than twice it.")
+
+    @cached_property
+    def factor(self) -> int:
+        return max(1, int(self.input.rate_hz / self.rate_hz + RATE_TOLERANCE))
+
+    @cached_property
+    def taps(self) -> FloatArray:
+        return anti_alias_taps(self.factor)
+
+    @state
+    def history(self) -> FloatArray | None:
+        return None
+
+    @state
+    def gap_unmarked(self) -> bool:
+        return False
+
+    def output_type(self) -> StreamType:
+        rate_hz = self.input.rate_hz / self.factor
+        lag_s = HALF_LENGTH / rate_hz if self.factor > 1 else 0.0
+        return self.input.replace(rate_hz=rate_hz, lag_s=self.input.lag_s + lag_s)
+
+    def process(self, signal: Signal) -> Array:
+        if self.factor == 1:
+            return signal.values
+
+        channels = as_channels(signal.values).T
+        if self.history is None:
+            self.history = np.repeat(channels[:, :1], len(self.taps) - 1, axis=1)
+            self.gap_unmarked = signal.start > 0
+
+        held = np.ascontiguousarray(np.concatenate((self.history, channels), axis=1))
+        self.history = held[:, len(signal) :]
+        kept = _filter_and_skip(self.taps, held, -signal.start % self.factor, self.factor)
+
+        # A short gap may fall between two output samples. It must still show.
+        if self.gap_unmarked and len(kept):
+            kept[0] = np.nan
+            self.gap_unmarked = False
+        return from_channels(kept, signal.values)
