@@ -1,0 +1,82 @@
+"""Bands, spectra and their peaks, for the methods that must know where breathing and the heart lie."""
+
+import math
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic import AfterValidator, PositiveFloat
+
+from nodes.arrays import FloatArray
+
+# Resting adults, with some room. The papers' methods take the tallest peak, which a wider band would only mislead.
+BREATHING_BAND_HZ = (0.1, 0.7)
+HEART_BAND_HZ = (0.8, 2.5)
+
+# Zero padding by this factor lets a parabola through three bins find a peak to within a thousandth of a bin.
+PADDING = 4
+
+# Variation below this share of a signal's size is rounding error.
+ROUNDING = 1e-12
+
+
+def _in_order(band: tuple[float, float]) -> tuple[float, float]:
+    if band[0] >= band[1]:
+        raise ValueError(f"a band is [low, high], but {band[0]:g} is not below {band[1]:g}")
+    return band
+
+
+Band = Annotated[tuple[PositiveFloat, PositiveFloat], AfterValidator(_in_order)]
+
+
+class Peak(NamedTuple):
+    """A peak's frequency and its share of the band's power; NaN and 0 if the band holds no peak."""
+
+    frequency_hz: float = math.nan
+    share: float = 0.0
+
+
+def detrended(values: FloatArray) -> FloatArray:
+    """What is left once the best straight line is taken out: exact zeros, if that is only rounding error."""
+    ramp = np.arange(len(values)) - (len(values) - 1) / 2
+    rest = values - values.mean() - ramp * (ramp @ values / (ramp @ ramp or 1))
+    return rest if np.abs(rest).max() > ROUNDING * np.abs(values).max() else np.zeros_like(rest)
+
+
+def vertex(values: FloatArray, index: int) -> float:
+    """Where a parabola through a sample and its two neighbours has its top, in samples."""
+    if not 0 < index < len(values) - 1:
+        return float(index)
+    before, top, after = values[index - 1 : index + 2]
+    bend = before - 2 * top + after
+    return float(index + np.clip((before - after) / (2 * bend), -1, 1)) if bend < 0 else float(index)
+
+
+def local_maxima(values: FloatArray) -> np.ndarray:
+    return np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])) + 1
+
+
+def periodogram(values: FloatArray, rate_hz: float) -> tuple[FloatArray, float]:
+    """The power spectrum under a Hann taper, and the spacing of its bins in hertz."""
+    length = 1 << (PADDING * len(values) - 1).bit_length()
+    return np.abs(np.fft.rfft(detrended(values) * np.hanning(len(values)), length)) ** 2, rate_hz / length
+
+
+def tallest_peak(power: FloatArray, step_hz: float, band_hz: tuple[float, float], lobe_hz: float) -> Peak:
+    """The tallest peak in a band, never the flank of one outside. Its share counts `lobe_hz` on either side."""
+    low, high = math.ceil(band_hz[0] / step_hz), math.floor(band_hz[1] / step_hz) + 1
+    first = max(low - 1, 0)
+    peaks = local_maxima(power[first : high + 1]) + first
+    if not len(peaks):
+        return Peak()
+
+    top = int(peaks[power[peaks].argmax()])
+    reach = round(lobe_hz / step_hz)
+    share = power[max(top - reach, low) : min(top + reach + 1, high)].sum() / power[low:high].sum()
+    return Peak((top - 1 + vertex(np.sqrt(power[top - 1 : top + 2]), 1)) * step_hz, min(float(share), 1.0))
+
+
+def dominant(values: FloatArray, rate_hz: float, band_hz: tuple[float, float]) -> Peak:
+    """The strongest periodic part of a signal within a band."""
+    if len(values) < 3:
+        return Peak()
+    return tallest_peak(*periodogram(values, rate_hz), band_hz, lobe_hz=2 * rate_hz / len(values))
