@@ -1,0 +1,162 @@
+"""The state of a bed from chest motion alone, for recordings that have no echo to look at.
+
+Every test is a ratio, because such recordings often come in a device's own unit.
+"""
+
+from collections import deque
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from flowgraph import Input, Node, Output, Signal, StreamType, Table, Windows, kernel, state
+from nodes.arrays import FloatArray
+from nodes.kinds import DISPLACEMENT, QUALITY
+
+# Presence is judged over this long, which holds most of the slowest breath, and not on less than the second figure.
+PRESENCE_S = 10.0
+SHORTEST_S = 3.0
+
+# Motion is compared with noise over spans from one sample up to this long: that of a heartbeat or half a breath.
+LONGEST_SPAN_S = 1.3
+
+# Noise alone seldom gives this many times the motion that is expected of it. A body gives tens to thousands.
+BODY_OVER_NOISE = 4.0
+
+# A live sensor never repeats one value for this long.
+STUCK_S = 2.0
+
+# Speed and roughness are taken over steps this long, so that they do not depend on the sample rate.
+STRIDE_S = 0.1
+
+# What is usual for a person is this quantile of the last two minutes, which a long apnea does not pull down.
+USUAL_QUANTILE = 0.8
+USUAL_S = 120
+FEWEST_USUAL_S = 5
+
+# The deepest and fastest breathing stays below this. Anything faster is movement even if it is smooth.
+FASTEST_BREATH_MM_PER_S = 25.0
+
+# Nobody leaves a bed without moving, or without the noise changing as the echo goes. Otherwise stillness is an apnea.
+LEAVING_S = PRESENCE_S + 5
+NOISE_CHANGE = 4.0
+
+
+@kernel
+def allan_variance(values: FloatArray, span: int) -> float:
+    """The mean square of the second difference of means over `span` samples: 1 / span for white noise of variance 1.
+
+    Unlike the plain variance, it is blind to an offset and a drift.
+    """
+    sums = np.zeros(len(values) + 1)
+    for index in range(len(values)):
+        sums[index + 1] = sums[index] + values[index] - values[0]
+
+    total = 0.0
+    count = len(sums) - 3 * span
+    for first in range(count):
+        total += (sums[first + 3 * span] - 3 * sums[first + 2 * span] + 3 * sums[first + span] - sums[first]) ** 2
+    return total / (6 * count * span**2)
+
+
+def motion_over_noise(values: FloatArray, rate_hz: float) -> float:
+    """How far a signal is from both kinds of noise that an empty bed gives; about 1 for either.
+
+    A static echo gives white noise. No echo at all gives a random phase, which unwraps into a random walk.
+    """
+    spans = 2 ** np.arange(int(np.log2(max(1, min(LONGEST_SPAN_S * rate_hz, len(values) / 8)))) + 1)
+    variances = np.array([allan_variance(values, span) for span in spans.tolist()])
+    if not variances.all():
+        return 0.0
+
+    over_white = variances * spans / variances[0]
+    over_walk = variances / variances[0] / ((spans + 1 / spans) / 2)
+    return min(over_white.max(), max(over_walk.max(), 1 / over_walk.min()) ** 2)
+
+
+def agitation(values: FloatArray, rate_hz: float) -> FloatArray:
+    """The root mean squares of speed and of its change over `STRIDE_S`."""
+    stride = max(1, round(STRIDE_S * rate_hz))
+    speed = (values[stride:] - values[:-stride]) * (rate_hz / stride)
+    change = speed[stride:] - speed[:-stride]
+    return np.sqrt([speed @ speed / len(speed), change @ change / len(change)])
+
+
+class DisplacementQuality(Node, type="quality.displacement"):
+    """Say each second whether chest motion is that of a still person, of a moving one, of an empty bed, or no signal."""
+
+    input = Input(DISPLACEMENT)
+    output = Output(QUALITY)
+    sees_gaps: ClassVar[bool] = True
+
+    movement_ratio: float = Field(4.0, gt=1, description="How many times faster than usual a movement is.")
+
+    @state
+    def windows(self) -> Windows:
+        return Windows(PRESENCE_S, 1.0, shortest_s=1.0)
+
+    @state
+    def agitations(self) -> deque[FloatArray]:
+        return deque(maxlen=USUAL_S)
+
+    @state
+    def moved_at_s(self) -> float:
+        return -np.inf
+
+    @state
+    def noise_when_present(self) -> float | None:
+        """None while the bed is taken to be empty."""
+        return None
+
+    def output_type(self) -> StreamType:
+        if self.input.rate_hz < 4:
+            raise ValueError(f"chest motion at {self.input.rate_hz:g} Hz is too slow to judge; it takes 4 Hz or more")
+        return self.input.as_kind(QUALITY, rate_hz=1.0)
+
+    def process(self, motion: Signal) -> Table:
+        rows = []
+        for window in self.windows.feed(motion):
+            bed_state, quality = self._judge(window.time_s, window.values)
+            rows.append({"time_s": window.time_s, "state": bed_state, "quality": quality})
+        return rows
+
+    def _judge(self, time_s: float, values: FloatArray | None) -> tuple[str, float]:
+        if values is None or np.ptp(values[-self.input.samples(STUCK_S) :]) == 0:
+            return "no_signal", 0.0
+        if self._is_moving(values[-self.input.samples(1 + 2 * STRIDE_S) :]):
+            self.moved_at_s = time_s
+            return "moving", 0.0
+        if len(values) < self.input.samples(SHORTEST_S):
+            return "starting", 0.0
+
+        ratio = motion_over_noise(values, self.input.rate_hz)
+        noise = allan_variance(values[-self.input.samples(SHORTEST_S) :], 1)
+        if ratio >= BODY_OVER_NOISE:
+            self.noise_when_present = noise
+            return "measuring", 1 - 1 / ratio
+        if self._lies_still(time_s, noise):
+            return "measuring", 0.0
+        if len(values) < self.input.samples(PRESENCE_S):
+            return "starting", 0.0
+
+        self.noise_when_present = None
+        self.agitations.clear()
+        return "absent", 0.0
+
+    def _lies_still(self, time_s: float, noise: float) -> bool:
+        if self.noise_when_present is None or time_s - self.moved_at_s <= LEAVING_S:
+            return False
+        return 1 / NOISE_CHANGE < noise / self.noise_when_present < NOISE_CHANGE
+
+    def _is_moving(self, last_second: FloatArray) -> bool:
+        latest = agitation(last_second, self.input.rate_hz)
+        if len(self.agitations) < FEWEST_USUAL_S:
+            self.agitations.append(latest)
+            return False
+
+        usual = np.sort(self.agitations, axis=0)[int(USUAL_QUANTILE * len(self.agitations))]
+        self.agitations.append(np.minimum(latest, self.movement_ratio * usual))
+
+        # Breathing that resumes after an apnea is much faster than the heartbeat alone, but not much rougher.
+        faster, rougher = latest > self.movement_ratio * usual
+        return bool(faster and (rougher or (self.input.unit == "mm" and latest[0] > FASTEST_BREATH_MM_PER_S)))
