@@ -1,1 +1,6 @@
-"""Simulated patients and radars, with their truth."""
+"""Simulated people under simulated radars, with known truth."""
+
+from nodes.simulation.recording import Simulation, simulate_cw
+from nodes.simulation.shapes import iwata_breath, li_beat, li_breath
+
+__all__ = ["Simulation", "iwata_breath", "li_beat", "li_breath", "simulate_cw"]
