@@ -1,0 +1,96 @@
+"""A time column as people write it, made into seconds."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from hw.columns import SECONDS_IN, Column
+from hw.errors import FormatError
+from hw.recording import Array
+
+DAY_S = 86_400
+
+# The years 2001 to 2096. A stamp in this range, in any unit, is a Unix time.
+UNIX_TIMES_S = (1e9, 4e9)
+
+# Units are a factor of 1000 apart, so exactly one of them puts a sample rate in this range.
+PLAUSIBLE_RATES_HZ = (4.0, 4000.0)
+
+# Stamps from two threads, or a clock being set right, step back by less than this. More means a second recording.
+MOST_STEP_BACK_S = 1.0
+
+# A longer hole is a wrong stamp rather than a pause, and would take hours to replay.
+LONGEST_HOLE_S = 7 * DAY_S
+
+
+class StampError(FormatError):
+    """The time column can't be used. A stated rate makes it unnecessary."""
+
+
+def is_unix_time(time_s: float) -> bool:
+    return UNIX_TIMES_S[0] <= time_s <= UNIX_TIMES_S[1]
+
+
+def stated_unit(column: Column, first_stamp: float) -> str | None:
+    """The unit that a time column states, by its title, by holding dates, or by the size of a Unix time."""
+    if column.is_date:
+        return "s"
+    if column.unit in SECONDS_IN:
+        return column.unit
+    return next((unit for unit in ("s", "ms", "us", "ns") if is_unix_time(first_stamp * SECONDS_IN[unit])), None)
+
+
+def likely_unit(path: Path, stamps: Array, rate_hz: float | None) -> str:
+    """The unit of a sampled signal's stamps: the one that fits the stated rate, or else gives a plausible rate."""
+    steps = np.diff(stamps)
+    step = np.median(steps) if np.median(steps) > 0 and np.all(steps >= 0) else steps.mean()
+    if step <= 0:
+        raise StampError(f"{path}: the time column does not advance")
+    if step == 1 and np.all(steps == np.rint(steps)) and rate_hz not in (1, 1000):
+        raise StampError(f"{path}: the time column counts in ones, of no stated unit (such as time_ms)")
+
+    aim_hz = rate_hz or np.sqrt(np.prod(PLAUSIBLE_RATES_HZ))
+    if rate_hz is None and step < 1:
+        return "s"
+    return min(("s", "ms", "us", "ns"), key=lambda unit: abs(np.log(step * SECONDS_IN[unit] * aim_hz)))
+
+
+def in_seconds(path: Path, blocks: Iterable[Array], column: Column, unit: str) -> Iterator[Array]:
+    """Blocks whose first column is the time, with that in seconds, known in every row, and counted on past midnight."""
+    rows_before = 0
+    last_s = np.empty(0)
+    for block in _with_every_stamp(blocks):
+        stamps_s = np.concatenate([last_s, block[:, 0] * SECONDS_IN[unit]])
+        if column.is_date and stamps_s[-1] < DAY_S:
+            stamps_s = np.unwrap(stamps_s, period=DAY_S)
+
+        steps_s = np.diff(stamps_s)
+        if len(wrong := np.flatnonzero((steps_s < -MOST_STEP_BACK_S) | (steps_s > LONGEST_HOLE_S))):
+            step_s, row = steps_s[wrong[0]], rows_before + wrong[0] + 2 - len(last_s)
+            raise StampError(
+                f"{path}: time jumps {'back' if step_s < 0 else 'ahead'} by {abs(step_s):.6g} s at data row {row}; "
+                "mend that stamp, or split the file there"
+            )
+
+        yield np.column_stack([stamps_s[len(last_s) :], block[:, 1:]])
+        rows_before += len(block)
+        last_s = stamps_s[-1:]
+
+
+def _with_every_stamp(blocks: Iterable[Array]) -> Iterator[Array]:
+    """Drop the rows that hold nothing, and give a row without a stamp the time between its neighbours'."""
+    for block in blocks:
+        stamped = np.isfinite(block[:, 0])
+        if not stamped.all():
+            block = block[np.isfinite(block).any(axis=1)]
+            known = np.flatnonzero(np.isfinite(block[:, 0]))
+            if len(known) < 2:
+                block = block[known]
+            else:
+                rows = np.arange(len(block))
+                step = (block[known[-1], 0] - block[known[0], 0]) / (known[-1] - known[0])
+                beyond = rows - np.clip(rows, known[0], known[-1])
+                block[:, 0] = np.interp(rows, known, block[known, 0]) + step * beyond
+        if len(block):
+            yield block
