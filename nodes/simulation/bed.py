@@ -1,38 +1,34 @@
 """What every simulated radar shares: the person, the scene, the truth and the faults of the link."""
 
 import dataclasses
-import math
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from flowgraph import Kind, Source, state
-from flowgraph.streams import INSTANT_S, Array, samples_before
+from flowgraph import Source, state
+from flowgraph.streams import Array, samples_before
 from nodes.patients import PatientName
 from nodes.simulation.body import Body, Motion
 from nodes.simulation.chance import stream_of
+from nodes.simulation.occupant import Occupant, Truth
 from nodes.simulation.people import Person, draw_person
-from nodes.simulation.rhythm import Rhythm, mean_rates
+from nodes.simulation.rhythm import Rhythm
 from nodes.simulation.scene import Scene, Script
 from nodes.simulation.shapes import BeatShape, BreathShape
 
-# A row each whole second. Rates are unknown in an empty bed, and so is breathing in an apnea.
-TRUTH = Kind("truth", columns={"state": str, "resp_rate_bpm": float, "heart_rate_bpm": float})
-
-# True rates are means over the times that a monitor's readings stand for.
-TRUE_BREATHING_S = 30.0
-TRUE_HEART_S = 15.0
-
-# Cycles are kept this long: the longer of those windows, and the slowest breath before it.
-REMEMBERED_S = 70.0
-
-# Motion is worked out this far ahead, which spreads NumPy's overhead. Beds take turns, so that no tick pays for all.
-BLOCK_S = 8
-
 # Samples are lost this much at a time.
 PACKET_S = 0.1
+
+
+class Stretch(NamedTuple):
+    """A source's outputs for some samples, in the order of its ports, and the motion behind them."""
+
+    values: Array
+    truth: Truth
+    neighbour_truth: Truth
+    motion: Motion
 
 
 class SimulatedBed(Source):
@@ -64,13 +60,13 @@ class SimulatedBed(Source):
     clock_offset_s: float = Field(0.0, ge=0, le=3600, description="The scene's time at this radar's first sample.")
     clock_drift_ppm: float = Field(0.0, ge=-1e5, le=1e5, description="How much longer this radar's second is.")
 
-    def receive(self, motion: Motion) -> Array:
-        """What the radar makes of the next stretch of motion. It must not matter where stretches end."""
+    def receive(self, motion: Motion) -> tuple[Array, Truth]:
+        """What the radar makes of the next motion, wherever that is cut, and the truth of anyone else in view."""
         raise NotImplementedError
 
     @cached_property
     def person(self) -> Person:
-        drawn = draw_person(self.patient, self._name)
+        drawn = draw_person(self.patient, self.name)
         traits = (trait.name for trait in dataclasses.fields(Person))
         given = {trait: value for trait in traits if (value := getattr(self, trait, None)) is not None}
         steadied: dict[str, Any] = {"sinus_arrhythmia": drawn.sinus_arrhythmia * self.variability}
@@ -78,31 +74,22 @@ class SimulatedBed(Source):
 
     def new_rhythm(self) -> Rhythm:
         """This bed's breaths and beats, from the start."""
-        return Rhythm.of(self._name, self.patient, self.person, Scene.of(self.scene))
+        return Rhythm.of(self.name, self.patient, self.person, Scene.of(self.scene))
 
     def chance(self, purpose: str) -> np.random.Generator:
         """Random numbers of this radar's own."""
-        return stream_of(self._name, self.view, purpose)
+        return stream_of(self.name, self.view, purpose)
 
     @property
-    def _name(self) -> str:
+    def name(self) -> str:
+        """What all chance is drawn from."""
         return f"{self.seed}/{self.context.bed}"
 
     @state
-    def body(self) -> Body:
-        unrest = stream_of(self._name, "unrest")
+    def occupant(self) -> Occupant:
         surroundings = (self.second_reflector, self.vibration_mm, self.vibration_hz)
-        return Body(self.new_rhythm(), self.rate_hz, unrest, self.view, *surroundings)
-
-    @state
-    def ahead(self) -> tuple[int, int, Motion] | None:
-        """The first sample of the latest block, the second at which it ends, and its motion."""
-        return None
-
-    @state
-    def due(self) -> list[dict[str, Any]]:
-        """Rows of truth that the samples have not reached yet."""
-        return []
+        body = Body(self.new_rhythm(), self.rate_hz, stream_of(self.name, "unrest"), self.view, *surroundings)
+        return Occupant(body, self.clock_offset_s, self.clock_drift_ppm)
 
     @state
     def noise(self) -> np.random.Generator:
@@ -115,69 +102,24 @@ class SimulatedBed(Source):
     def duration_s(self) -> float | None:
         return self.length_s
 
-    def read(self, start: int, count: int) -> tuple[Array, list[dict[str, Any]]] | None:
+    def read(self, start: int, count: int) -> tuple[Any, ...] | None:
         if self.length_s is not None:
             count = min(count, samples_before(self.length_s, self.rate_hz) - start)
-        return self.advance(start, count)[:2] if count > 0 else None
+        return self.advance(start, count)[: len(self.output_ports)] if count > 0 else None
 
-    def advance(self, start: int, count: int) -> tuple[Array, list[dict[str, Any]], Motion]:
-        """The next samples, the rows of truth up to their end, and the motion behind them."""
-        motion = self._motion(start, start + count)
-        values = self.receive(motion)
+    def advance(self, start: int, count: int) -> Stretch:
+        """The next samples, with all that lies behind them."""
+        motion, truth = self.occupant.live(count)
+        values, neighbour_truth = self.receive(motion)
         if self.scene:
-            self._break_down(values, self._scene_time_s(np.arange(start, start + count) / self.rate_hz))
+            self._break_down(values, self.occupant.scene_time_s(np.arange(start, start + count) / self.rate_hz))
         if self.packet_loss:
             values[self._lost(start, count)] = np.nan
-
-        until_s = (start + count) / self.rate_hz + INSTANT_S
-        truth = [row for row in self.due if row["time_s"] <= until_s]
-        self.due = self.due[len(truth) :]
-        return values, truth, motion
-
-    def _scene_time_s(self, radar_s: Array) -> Array:
-        return self.clock_offset_s + radar_s * (1 + self.clock_drift_ppm / 1e6)
-
-    def _motion(self, start: int, stop: int) -> Motion:
-        parts = []
-        while start < stop:
-            first, _, block = self.ahead or self._next_block()
-            if start == first + len(block.echo):
-                first, _, block = self._next_block()
-            parts.append(block.cut(start - first, stop - first))
-            start += len(parts[-1].echo)
-        return parts[0] if len(parts) == 1 else Motion._make(map(np.concatenate, zip(*parts, strict=True)))
-
-    def _next_block(self) -> tuple[int, int, Motion]:
-        from_s = self.ahead[1] if self.ahead else 0
-        to_s = from_s + (BLOCK_S if self.ahead else 1 + int(stream_of(self._name, "turn").integers(BLOCK_S)))
-        first, stop = samples_before(from_s, self.rate_hz), samples_before(to_s, self.rate_hz)
-
-        times_s = self._scene_time_s(np.arange(first, stop) / self.rate_hz)
-        self.body.rhythm.forget(times_s[0] - REMEMBERED_S)
-        self.ahead = first, to_s, self.body.move(times_s)
-        self.due += self._truth(np.arange(from_s + 1.0, to_s + 1))
-        return self.ahead
-
-    def _truth(self, seconds: Array) -> list[dict[str, Any]]:
-        rhythm, times_s = self.body.rhythm, self._scene_time_s(seconds)
-        rhythm.draw_until(times_s[-1])
-        arrived_s = [rhythm.scene.arrival_s(time_s) for time_s in times_s.tolist()] if self.scene else 0.0
-        breathing = mean_rates(rhythm.lungs.cycles, np.maximum(times_s - TRUE_BREATHING_S, arrived_s), times_s).tolist()
-        heart = mean_rates(rhythm.heart.cycles, np.maximum(times_s - TRUE_HEART_S, arrived_s), times_s).tolist()
-
-        rows = []
-        for second, time_s, breaths, beats in zip(seconds.tolist(), times_s.tolist(), breathing, heart, strict=True):
-            if self.scene and rhythm.scene.at(time_s, "absent", "new_patient"):
-                breaths = beats = math.nan
-            if self.scene and rhythm.scene.apneas(time_s, time_s):
-                breaths = math.nan
-            rates = {"resp_rate_bpm": breaths, "heart_rate_bpm": beats}
-            rows.append({"time_s": second, "state": rhythm.scene.state(time_s), **rates})
-        return rows
+        return Stretch(values, truth, neighbour_truth, motion)
 
     def _break_down(self, values: Array, times_s: Array) -> None:
         """Repeat the last sample while the input is stuck, and lose the samples of a gap."""
-        scene = self.body.rhythm.scene
+        scene = self.occupant.body.rhythm.scene
         for span in scene.during(times_s[0], times_s[-1], "stuck"):
             begin, end = times_s.searchsorted([span.start_s, span.end_s])
             before = values[begin - 1] if begin else self.last_sample

@@ -24,13 +24,27 @@ class Population:
     heartbeat_mm: tuple[float, float]
     sinus_arrhythmia: tuple[float, float]
     movement_mm: float
+    trunk_m: float
+    distance_m: tuple[float, float]
 
 
 # Li 2020, table 2.1, gives adults 4-12 mm and 0.3-0.6 mm; Lyu 2023 gives neonates 0.8-1 mm and 0.1-0.3 mm. A radar
 # that looks at a slant, or through bedding, sees less, so the ranges reach lower.
 POPULATIONS: dict[PatientName, Population] = {
-    "adult": Population((8, 30), 15, (45, 140), (2.5, 10), (0.15, 0.6), (0.01, 0.06), movement_mm=15),
-    "neonate": Population((30, 80), 50, (110, 190), (0.8, 2), (0.08, 0.3), (0.003, 0.015), movement_mm=4),
+    "adult": Population(
+        (8, 30), 15, (45, 140), (2.5, 10), (0.15, 0.6), (0.01, 0.06), movement_mm=15, trunk_m=0.5, distance_m=(0.6, 1.6)
+    ),
+    "neonate": Population(
+        (30, 80),
+        50,
+        (110, 190),
+        (0.8, 2),
+        (0.08, 0.3),
+        (0.003, 0.015),
+        movement_mm=4,
+        trunk_m=0.15,
+        distance_m=(0.35, 0.7),
+    ),
 }
 
 

@@ -10,10 +10,11 @@ from pydantic import Field
 from flowgraph import Output, StreamType, state
 from nodes.arrays import ComplexArray
 from nodes.kinds import IQ
-from nodes.simulation.bed import TRUTH, SimulatedBed
+from nodes.simulation.bed import SimulatedBed
 from nodes.simulation.body import Motion
 from nodes.simulation.chance import log_uniform
 from nodes.simulation.cw import LIGHT_M_PER_S, Receiver, baseband, follow, unbalance
+from nodes.simulation.occupant import TRUTH, Truth
 
 # A signal-to-noise ratio is that of samples at this rate. Faster sampling lets in more noise.
 SNR_RATE_HZ = 100.0
@@ -76,7 +77,7 @@ class SimulatedCw(SimulatedBed, type="source.simulated_cw"):
     def output_type(self) -> tuple[StreamType, StreamType]:
         return IQ.stream(self.rate_hz, carrier_hz=self.carrier_hz), TRUTH.stream(1.0)
 
-    def receive(self, motion: Motion) -> ComplexArray:
+    def receive(self, motion: Motion) -> tuple[ComplexArray, Truth]:
         receiver = self.receiver
         radians_per_mm = 4e-3 * math.pi * self.carrier_hz / LIGHT_M_PER_S
         echoes = baseband(motion.nearer_mm, motion.echo, receiver.phases_rad, radians_per_mm, 1e3 * self.distance_m)
@@ -89,7 +90,7 @@ class SimulatedCw(SimulatedBed, type="source.simulated_cw"):
         mixed = echoes + motion.clutter + wander + receiver.offset
         iq = unbalance(mixed, receiver.amplitude_imbalance, math.radians(receiver.phase_imbalance_deg))
         iq += noise * (10 ** (-receiver.snr_db / 20) * math.sqrt(self.rate_hz / SNR_RATE_HZ / 2))
-        return self._digitise(iq)
+        return self._digitise(iq), []
 
     def _digitise(self, iq: ComplexArray) -> ComplexArray:
         if self.ac_coupling_hz:
