@@ -81,7 +81,7 @@ def tabular_recording(
     scale = SCALES.get(signal, {}).get(columns[chosen[0]].unit, 1.0)
     if signal == "phase" and samples.clock.uneven:
         samples = replace(samples, rows=_unwrapped(samples.rows, 2 * np.pi / scale))
-    window = _Window(samples.placed, len(chosen))
+    reader = _Reader(samples, signal, scale, bool(settings.swap_iq))
 
     stamp_s = samples.first_stamp_s
     is_utc = time is not None and stamp_s is not None and is_unix_time(stamp_s) and not columns[time].is_local
@@ -90,13 +90,20 @@ def tabular_recording(
         signal=signal,
         rate_hz=samples.clock.rate_hz,
         length=samples.length,
-        fetch=lambda start, stop: _as_signal(window.read(start, stop), signal, scale, bool(settings.swap_iq)),
+        fetch=reader,
         carrier_hz=settings.carrier_hz,
         details={} if stamp_s is None else {"first_stamp_s": stamp_s},
         started_at=stamp_s if is_utc else None,
         warnings=list(samples.warnings),
-        close=window.rewind,
+        close=reader.rewind,
     )
+
+
+def reopened(recording: Recording) -> Recording:
+    """A tabular recording with a place of its own in the file, without reading the file through again."""
+    assert isinstance(recording.fetch, _Reader)
+    reader = replace(recording.fetch)
+    return replace(recording, fetch=reader, close=reader.rewind, warnings=list(recording.warnings))
 
 
 def sort_columns(
@@ -192,7 +199,7 @@ def _measured(path: Path, samples: Samples) -> Samples:
             length, known = int(kept[-1]) + 1, known + len(kept)
 
     if known == 0:
-        raise FormatError(f"{path}: the signal's columns hold no numbers; check the file, or {how_to_give('columns')}")
+        raise FormatError(f"{path}: the signal's columns are empty; choose others with {how_to_give('columns')}")
     lost = f"{length - known} of {length} samples ({(length - known) / samples.clock.rate_hz:.3g} s) are missing"
     warnings = [f"{path}: {lost}, in {gaps} gap{'s' * (gaps != 1)}"] if gaps else []
     return replace(samples, length=length, warnings=samples.warnings + warnings)
@@ -237,37 +244,41 @@ def _unwrapped(rows: Callable[[], Iterator[Array]], turn: float) -> Callable[[],
     return unwrapped_rows
 
 
-def _as_signal(values: Array, signal: SignalName, scale: float, swap_iq: bool) -> Array:
-    samples = (values[:, 0] * scale).astype(DTYPES[signal])
-    if values.shape[1] == 2:
-        samples.real, samples.imag = values.T[::-1] if swap_iq else values.T
-    samples[~np.isfinite(samples)] = np.nan
-    return samples
+@dataclass
+class _Reader:
+    """Reads any run of samples from blocks that only come in order. Going back starts again from the top."""
 
+    samples: Samples
+    signal: SignalName
+    scale: float
+    swap_iq: bool
 
-class _Window:
-    """Reads any run of samples from blocks that can only be read in order. Going back starts from the top."""
-
-    def __init__(self, placed: Callable[[], Iterator[tuple[Array, Array]]], width: int) -> None:
-        self._placed, self._width = placed, width
+    def __post_init__(self) -> None:
         self.rewind()
 
     def rewind(self) -> None:
-        self._blocks = self._placed()
+        self._blocks = self.samples.placed()
         self._block: tuple[Array, Array] | None = None
         self._position = 0
 
-    def read(self, start: int, stop: int) -> Array:
+    def __call__(self, start: int, stop: int) -> Array:
         if start < self._position:
             self.rewind()
         self._position = stop
 
-        samples = np.full((stop - start, self._width), np.nan)
+        samples = np.full(stop - start, np.nan, DTYPES[self.signal])
         while block := self._block or next(self._blocks, None):
             indices, values = block
             first, last = np.searchsorted(indices, [start, stop])
-            samples[indices[first:last] - start] = values[first:last]
+            samples[indices[first:last] - start] = self._as_signal(values[first:last])
             self._block = block if last < len(indices) else None
             if self._block:
                 break
         return samples
+
+    def _as_signal(self, values: Array) -> Array:
+        values = np.where(np.isfinite(values), values, np.nan)
+        if values.shape[1] == 1:
+            return values[:, 0] * self.scale
+        in_phase, quadrature = values.T[::-1] if self.swap_iq else values.T
+        return in_phase + 1j * quadrature

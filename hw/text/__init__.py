@@ -1,10 +1,11 @@
 """Delimited text as people save it: any encoding, delimiter and decimal mark, with or without titles."""
 
+from functools import lru_cache
 from pathlib import Path
 
 from hw.errors import FormatError
 from hw.recording import Recording, Settings
-from hw.tabular import tabular_recording
+from hw.tabular import reopened, tabular_recording
 from hw.text.table import Table
 
 __all__ = ["Table", "open_text"]
@@ -12,6 +13,13 @@ __all__ = ["Table", "open_text"]
 
 def open_text(path: Path, settings: Settings) -> Recording:
     """A CSV file, or one like it, as a recording of I/Q, phase or displacement."""
+    status = path.stat()
+    return reopened(_read_through(path, settings, (status.st_ino, status.st_size, status.st_mtime_ns)))
+
+
+@lru_cache(maxsize=256)
+def _read_through(path: Path, settings: Settings, version: tuple[int, ...]) -> Recording:
+    """A run opens a file to choose a chain, to check the graph and to replay it. One pass serves them all."""
     table = Table(path)
     if table.is_empty:
         raise FormatError(f"{path}: there are no rows of numbers; export the recording again")

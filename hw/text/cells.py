@@ -9,8 +9,8 @@ from datetime import UTC, datetime
 from hw.columns import UNITS
 
 # What programs and spreadsheets write for a value that they lack.
-BLANKS = ("", "-", "--", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "None", "#N/A")
-_BLANKS = {blank.casefold() for blank in BLANKS}
+BLANKS = ("", "-", "--", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "None", "#N/A", "inf", "-inf")
+_BLANKS = {blank.casefold() for blank in (*BLANKS, "infinity", "-infinity")}
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 
 _DIGITS = r"[-+]?(?:\d[\d.,' ]*|[.,]\d+)"

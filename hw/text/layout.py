@@ -41,7 +41,7 @@ class Layout:
 
     Attributes:
         first_line: How many lines come before the first row.
-        decimals: Each column's decimal mark; empty where a comma could as well separate thousands.
+        decimals: Each column's decimal mark; empty where its mark could as well separate thousands.
     """
 
     encoding: str
@@ -223,8 +223,11 @@ def _decimals(by_column: list[list[str]], delimiter: str) -> list[str]:
         for evidence in (marks, in_file):
             if len(evidence) == 1:
                 return next(iter(evidence))
-        if not any("," in cell for cell in sample):
-            return "," if delimiter == ";" and not any("." in cell for cell in sample) else "."
-        return "," if delimiter == ";" else "." if marks else ""
+        marked = {mark for mark in ".," if any(mark in cell for cell in sample)}
+        if marked and any(re.fullmatch(r"-?\d{3}", cell) for cell in sample):
+            return ""
+        if "," in marked:
+            return "," if delimiter == ";" else "." if marks else ""
+        return "," if delimiter == ";" and not marked else "."
 
     return [mark_of(*pair) for pair in zip(proved, by_column, strict=True)]

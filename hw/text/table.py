@@ -173,7 +173,7 @@ class Table:
     def _value(self, cell: str, index: int, line: int) -> float:
         column, decimal = self.columns[index], self.layout.decimals[index]
         try:
-            if not column.is_date and (decimal or "," not in cell):
+            if not column.is_date and (decimal or not re.search(r"[.,]", cell)):
                 return cells.number(cell, decimal or ".", column.unit)
             if column.is_date and (seconds := cells.date_seconds(cell)) is not None:
                 return seconds
@@ -184,7 +184,7 @@ class Table:
 
         place = f"{self.path}, line {line}, column {index + 1}" + f" ({column.name})" * bool(column.name)
         if not decimal:
-            raise FormatError(f"{place}: the comma in {cell!r} could mark decimals or thousands; save it with a point")
+            raise FormatError(f"{place}: {cell!r} could have decimals or thousands; save numbers like 1234.5")
         expected = "a date" if column.is_date else "a number like the others in its column"
         raise FormatError(f"{place}: {cell[:40]!r} is not {expected}; correct it, or empty the cell to mark it lost")
 

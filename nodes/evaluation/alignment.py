@@ -1,0 +1,164 @@
+"""The offset and drift between a reference's clock and the radar's, fitted from what both of them saw."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nodes.arrays import FloatArray
+from nodes.evaluation.metrics import nearest
+from nodes.evaluation.reference import Series
+
+# Crystals are within 100 ppm of each other; a sample rate that was rounded can be out by ten times that.
+MOST_DRIFT_PPM = 2000.0
+
+# Over less than this, even the most drift is no larger than the scatter of the beats.
+SHORTEST_DRIFT_S = 120.0
+
+# How closely a radar times a beat, and how finely offsets are searched.
+BEAT_SCATTER_S = 0.03
+OFFSET_STEP_S = 0.01
+
+# Offset and drift are searched for over this much, and followed from there.
+SEARCH_SPAN_S = 600.0
+
+# Random beats reach about 3.5 standard deviations above chance somewhere in a search.
+LEAST_SIGNIFICANCE = 5.0
+
+# Below this, two waveforms or two rate curves have too little in common to be aligned by.
+LEAST_CORRELATION = 0.5
+
+# Offsets fitted to stretches of this length give the drift of a waveform.
+STRETCH_S = 60.0
+
+
+@dataclass(frozen=True)
+class ClockFit:
+    """Radar time = reference time x (1 + drift_ppm / 1e6) + offset_s. `strength` ranks fits by the same method."""
+
+    offset_s: float = 0.0
+    drift_ppm: float = 0.0
+    method: str = "none"
+    strength: float = 0.0
+
+    @property
+    def stretch(self) -> float:
+        return 1 + self.drift_ppm / 1e6
+
+
+def align_beats(beats_s: FloatArray, reference_s: FloatArray, most_offset_s: float, drift: bool) -> ClockFit | None:
+    """The clock at which the most beats coincide, if more do than by chance. The offset includes the pulse's delay.
+
+    An offset that is out by a whole beat fits less well only because no two intervals are quite alike.
+    """
+    if min(len(beats_s), len(reference_s)) < 5:
+        return None
+    first_s = max(beats_s[0], reference_s[0])
+    early_s = beats_s[beats_s < first_s + SEARCH_SPAN_S]
+    span_s = min(early_s[-1], reference_s[-1]) - first_s if len(early_s) else 0
+    drift = drift and span_s >= SHORTEST_DRIFT_S
+
+    drifts_ppm = np.arange(-MOST_DRIFT_PPM, MOST_DRIFT_PPM, 1e6 * OFFSET_STEP_S / span_s) if drift else np.zeros(1)
+    reach_s = most_offset_s + drift * MOST_DRIFT_PPM / 1e6 * (first_s + span_s)
+    pairs = [reference_s[slice(*np.searchsorted(reference_s, [time_s - reach_s, time_s + reach_s]))] for time_s in early_s]
+    paired_s = np.concatenate([np.empty(0), *pairs])
+    lags_s = np.repeat(early_s, [len(partners) for partners in pairs]) - paired_s
+
+    edges_s = np.arange(-most_offset_s, most_offset_s + 2 * OFFSET_STEP_S, OFFSET_STEP_S) - OFFSET_STEP_S / 2
+    bell = np.exp(-0.5 * (np.arange(-9, 10) * OFFSET_STEP_S / BEAT_SCATTER_S) ** 2)
+    counts = [np.histogram(lags_s - paired_s * ppm / 1e6, edges_s)[0] for ppm in drifts_ppm]
+    scores = np.array([np.convolve(count, bell)[9:-9] for count in counts])
+
+    row, column = np.unravel_index(np.argmax(scores), scores.shape)
+    chance = len(early_s) / np.median(np.diff(reference_s)) * OFFSET_STEP_S
+    significance = (scores.max() - chance * bell.sum()) / np.sqrt(chance * np.sum(bell**2) + np.finfo(float).tiny)
+    if significance < LEAST_SIGNIFICANCE:
+        return None
+
+    fit = ClockFit(float(edges_s[column] + OFFSET_STEP_S / 2), float(drifts_ppm[row]), "beats", float(significance))
+    return _followed(fit, beats_s, reference_s, first_s) if drift else fit
+
+
+def _followed(fit: ClockFit, beats_s: FloatArray, reference_s: FloatArray, first_s: float) -> ClockFit:
+    """Refit a line to the matching beats of ever longer spans, so that the error never grows to a beat."""
+    span_s = SEARCH_SPAN_S
+    while True:
+        times_s = beats_s[beats_s < first_s + span_s]
+        partners_s = reference_s[nearest(reference_s * fit.stretch + fit.offset_s, times_s)]
+        close = np.abs(partners_s * fit.stretch + fit.offset_s - times_s) < 2 * BEAT_SCATTER_S
+        slope, offset_s = np.polyfit(partners_s[close], (times_s - partners_s)[close], 1)
+        fit = ClockFit(float(offset_s), float(1e6 * slope), fit.method, fit.strength)
+        if len(times_s) == len(beats_s):
+            return fit
+        span_s *= 2
+
+
+def align_waveforms(chest: Series, belt: Series, most_offset_s: float, drift: bool) -> ClockFit | None:
+    """The clock at which the chest moves most like the belt, either way up."""
+    step_s = 0.05
+    times_s = np.arange(chest.times_s[0], chest.times_s[-1], step_s)
+    ours, theirs = (_levelled(series.at(times_s), round(10 / step_s)) for series in (chest, belt))
+
+    lag, correlation = _best_lag(ours, theirs, round(most_offset_s / step_s), either_sign=True)
+    if abs(correlation) < LEAST_CORRELATION:
+        return None
+    if not drift or len(times_s) * step_s < SHORTEST_DRIFT_S:
+        return ClockFit(lag * step_s, 0.0, "breathing waveform", abs(correlation))
+
+    # Follow the lag from stretch to stretch, never by as much as half a breath.
+    ours, length, found = ours * np.sign(correlation), round(STRETCH_S / step_s), []
+    lag, _ = _best_lag(ours[: 5 * length], theirs[: 5 * length], round(most_offset_s / step_s))
+    for start in range(0, len(times_s) - length + 1, length // 2):
+        shifted = np.interp(np.arange(start, start + length) - lag, np.arange(len(theirs)), theirs, np.nan, np.nan)
+        change, local = _best_lag(ours[start : start + length], shifted, round(0.5 / step_s))
+        if local > LEAST_CORRELATION:
+            lag += change
+            found.append((times_s[start + length // 2] - lag * step_s, lag * step_s))
+    if len(found) < 3:
+        return ClockFit(lag * step_s, 0.0, "breathing waveform", abs(correlation))
+    slope, offset_s = np.polyfit(*np.transpose(found), 1)
+    return ClockFit(float(offset_s), float(1e6 * slope), "breathing waveform", abs(correlation))
+
+
+def align_rates(rates: Series, reference: Series, most_offset_s: float, drift: bool) -> ClockFit | None:
+    """The clock at which two rate curves rise and fall together. It is good to about a second."""
+    times_s = rates.times_s
+    drifts_ppm = [0.0]
+    if drift and len(times_s) and times_s[-1] > 1e6 / MOST_DRIFT_PPM:
+        drifts_ppm += list(np.linspace(-MOST_DRIFT_PPM, MOST_DRIFT_PPM, 81))
+
+    fits = []
+    for ppm in drifts_ppm:
+        lag, correlation = _best_lag(rates.values, reference.at(times_s / (1 + ppm / 1e6)), int(np.ceil(most_offset_s)))
+        fits.append(ClockFit(lag, float(ppm), "rates", correlation))
+    best = max(fits, key=lambda fit: fit.strength)
+    return best if best.strength >= LEAST_CORRELATION else None
+
+
+def _levelled(values: FloatArray, length: int) -> FloatArray:
+    """Without drift and at an even strength, so that a movement counts for no more than a breath."""
+    known = np.isfinite(values)
+    length = min(length, len(values))
+
+    def average(of: FloatArray) -> FloatArray:
+        counts = np.convolve(known, np.ones(length), "same")
+        return np.convolve(np.where(known, of, 0), np.ones(length), "same") / np.maximum(counts, 1)
+
+    swings = values - average(values)
+    return swings / np.sqrt(average(swings**2) + np.finfo(float).tiny)
+
+
+def _best_lag(ours: FloatArray, theirs: FloatArray, reach: int, either_sign: bool = False) -> tuple[float, float]:
+    """How many samples later `ours` is, finer than a sample, and the correlation there."""
+
+    def correlation(lag: int) -> float:
+        count = max(0, len(ours) - abs(lag))
+        pair = np.stack([ours[max(lag, 0) :][:count], theirs[max(-lag, 0) :][:count]])
+        pair = pair[:, np.isfinite(pair).all(axis=0)]
+        return float(np.corrcoef(pair)[0, 1]) if pair.shape[1] > 10 and np.ptp(pair, axis=1).min() > 1e-9 else 0.0
+
+    correlations = np.array([correlation(lag) for lag in range(-reach - 1, reach + 2)])
+    heights = np.abs(correlations) if either_sign else correlations
+    best = int(np.argmax(heights[1:-1])) + 1
+    before, top, after = heights[best - 1 : best + 2]
+    fraction = 0.5 * (after - before) / (2 * top - before - after) if top > max(before, after) else 0.0
+    return float(best - reach - 1 + fraction), float(correlations[best])

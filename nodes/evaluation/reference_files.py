@@ -1,0 +1,230 @@
+"""Reading a reference from delimited text: an ECG, a PPG, a belt, rates, beat times or events."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from hw.columns import SECONDS_IN, Column, find_time, listed, words_of
+from hw.errors import FormatError, how_to_give
+from hw.recording import Settings
+from hw.stamps import stated_unit
+from hw.tabular import sort_columns, tabular_recording
+from hw.text import Table
+from nodes.arrays import FloatArray
+from nodes.evaluation.cycles import Cycles
+from nodes.evaluation.detectors import belt_breaths, ecg_beats, ppg_beats
+from nodes.evaluation.reference import Event, Reference, Series
+
+ReferenceType = Literal["ecg", "ppg", "belt", "rates", "beats", "events"]
+
+# The words of a file's name that give its type. For a waveform they find its column too.
+TYPE_WORDS: dict[ReferenceType, set[str]] = {
+    "ecg": {"ecg", "ekg"},
+    "ppg": {"ppg", "pleth", "bvp"},
+    "belt": {"belt", "rip", "thorax", "force"},
+    "beats": {"beats", "beat", "peaks", "rpeaks"},
+    "events": {"events", "annotations"},
+    "rates": {"rates", "vitals"},
+}
+HEART_WORDS = {"heart", "hr", "pulse", "pr", "heartrate"}
+BREATHING_WORDS = {"resp", "respiration", "respiratory", "breath", "breathing", "rr", "br"}
+INTERVAL_WORDS = {"interval", "rr", "ibi", "nn"}
+
+# Below these rates the waveform's peaks are lost between samples.
+LEAST_RATE_HZ = {"ecg": 50.0, "ppg": 10.0, "belt": 2.0}
+SHORTEST_WAVEFORM_S = 5.0
+
+# A list of beats with a usual interval above this is in milliseconds.
+LONGEST_BEAT_S = 10.0
+
+# The simulator's scenes, by the event that each should raise.
+SIMULATED_EVENTS = {
+    "apnea": "apnea",
+    "hypopnea": "hypopnea",
+    "cheyne_stokes": "periodic_breathing",
+    "movement": "movement",
+    "posture": "movement",
+    "absent": "bed_exit",
+    "new_patient": "bed_exit",
+    "gap": "signal_lost",
+    "stuck": "signal_lost",
+}
+SIMULATED_RATE_CHANGES = {"heart_rate", "breathing_rate"}
+
+
+@dataclass(frozen=True)
+class ReferenceFile:
+    """A reference on the clock of its own file. `is_stamped` is false if the file has no times, only a rate."""
+
+    type: ReferenceType
+    reference: Reference
+    is_stamped: bool = True
+    warnings: list[str] = field(default_factory=list)
+
+
+def read_reference(
+    path: Path, type: ReferenceType | None = None, rate_hz: float | None = None, column: str | None = None
+) -> ReferenceFile:
+    """Read a reference, taking its type from the file's name or titles unless it is given. Raises `FormatError`."""
+    table = Table(path)
+    type = type or _type_of(table)
+    if type == "events":
+        return ReferenceFile(type, _events(table), warnings=table.warnings)
+    if table.is_empty:
+        raise FormatError(f"{path}: there are no rows of numbers; export the reference again")
+
+    if type == "rates":
+        return ReferenceFile(type, _rates(table, rate_hz), find_time(table.columns) is not None, table.warnings)
+    if type == "beats":
+        return ReferenceFile(type, Reference(beats=_beats(table, column)), warnings=table.warnings)
+    try:
+        return _waveform(table, type, rate_hz, column)
+    except FormatError as error:
+        raise FormatError(_for_references(str(error))) from None
+
+
+def _for_references(message: str) -> str:
+    """A message about a recording, with the options that references have instead."""
+    message = message.replace(how_to_give("columns"), "--reference-column NAME")
+    return message.replace(how_to_give("rate_hz"), "--reference-rate HZ")
+
+
+def _type_of(table: Table) -> ReferenceType:
+    for word in reversed(words_of(table.path.stem)):
+        if named := [type for type, words in TYPE_WORDS.items() if word in words]:
+            return named[0]
+
+    if _titled(table, {"start", "onset"}):
+        return "events"
+    if any(table.columns[index].unit in SECONDS_IN for index in _titled(table, INTERVAL_WORDS)):
+        return "beats"
+    for type in ("ecg", "ppg", "belt"):
+        if _titled(table, TYPE_WORDS[type]):
+            return type
+    if _titled(table, HEART_WORDS | BREATHING_WORDS):
+        return "rates"
+    if _titled(table, TYPE_WORDS["beats"]):
+        return "beats"
+    raise FormatError(f"{table.path}: neither its name nor its titles say what it holds; give --reference-type")
+
+
+def _titled(table: Table, words: Collection[str]) -> list[int]:
+    return [index for index, column in enumerate(table.columns) if column.mentions(words)]
+
+
+def _waveform(table: Table, type: ReferenceType, rate_hz: float | None, column: str | None) -> ReferenceFile:
+    path = table.path
+    if column is None:
+        _, free = sort_columns(path, table.columns, table.blocks, Settings())
+        fitting = [index for index in _titled(table, TYPE_WORDS[type]) if index in free] or free
+        if len(fitting) != 1:
+            mend = how_to_give("columns")
+            raise FormatError(f"{path}: it is not clear which column is the {type}; {listed(table.columns)}; give {mend}")
+    chosen = fitting[0] if column is None else table.find(column)
+
+    # Any waveform is read as a displacement is. Its scale does not matter.
+    columns = [Column("waveform") if index == chosen else other for index, other in enumerate(table.columns)]
+    columns = columns if any(other.name for other in table.columns) else table.columns
+    settings = Settings(signal="displacement", rate_hz=rate_hz, columns=(str(chosen + 1),))
+    with tabular_recording(path, settings, "CSV", columns, table.blocks) as recording:
+        values = recording.read_all()
+
+    if recording.rate_hz < LEAST_RATE_HZ[type] or recording.duration_s < SHORTEST_WAVEFORM_S:
+        raise FormatError(
+            f"{path}: {recording.duration_s:.3g} s at {recording.rate_hz:g} Hz is too little for the {type}, which "
+            f"needs {SHORTEST_WAVEFORM_S:g} s at {LEAST_RATE_HZ[type]:g} Hz; check {how_to_give('rate_hz')}"
+        )
+
+    cycles = {"ecg": ecg_beats, "ppg": ppg_beats, "belt": belt_breaths}[type](values, recording.rate_hz)
+    if not np.isfinite(cycles.intervals_s).any():
+        what = "breaths" if type == "belt" else "regular beats"
+        raise FormatError(f"{path}: no {what} are found; check --reference-type, -rate and -column")
+
+    waveform = Series(np.arange(len(values)) / recording.rate_hz, values)
+    reference = Reference(breaths=cycles, chest=waveform) if type == "belt" else Reference(beats=cycles)
+    first_s = recording.details.get("first_stamp_s")
+    warnings = table.warnings + [_for_references(warning) for warning in recording.warnings]
+    return ReferenceFile(type, reference.retimed(first_s or 0), first_s is not None, warnings)
+
+
+def _seconds(table: Table, index: int) -> FloatArray:
+    """A column of times, which are seconds unless it says otherwise."""
+    stamps = table.numbers([index])[:, 0]
+    known = stamps[np.isfinite(stamps)]
+    return stamps * SECONDS_IN[(stated_unit(table.columns[index], known[0]) if len(known) else None) or "s"]
+
+
+def _rates(table: Table, rate_hz: float | None) -> Reference:
+    doubts = _titled(table, {"confidence", "quality", "device", "news2"})
+    heart, breathing = (
+        [index for index in _titled(table, words) if index not in doubts] for words in (HEART_WORDS, BREATHING_WORDS)
+    )
+    if not heart + breathing:
+        raise FormatError(f"{table.path}: title a column heart_rate_bpm or resp_rate_bpm; {listed(table.columns)}")
+
+    time = find_time(table.columns)
+    if time is None and rate_hz is None:
+        raise FormatError(f"{table.path}: there is no time column; give --reference-rate HZ")
+    rows = np.arange(len(table.numbers((heart + breathing)[:1])))
+    times_s = rows / (rate_hz or 1) if time is None else _seconds(table, time)
+    order = np.argsort(times_s, kind="stable")[: np.count_nonzero(np.isfinite(times_s))]
+
+    def series(indices: list[int]) -> Series | None:
+        if not indices:
+            return None
+        rates = table.numbers(indices[:1])[order, 0] * (60 if table.columns[indices[0]].unit == "hz" else 1)
+        # Monitors write 0 or -1 for no reading.
+        return Series(times_s[order], np.where(rates > 0, rates, np.nan))
+
+    states = [np.char.lower(table.texts(index))[order] for index in _titled(table, {"state"})]
+    absent = Series(times_s[order], (states[0] == "absent").astype(float)) if states else None
+    return Reference(heart=series(heart), breathing=series(breathing), absent=absent)
+
+
+def _beats(table: Table, column: str | None) -> Cycles:
+    """Beat times, or intervals alone, as chest straps export them."""
+    intervals = _titled(table, INTERVAL_WORDS)
+    others = [index for index, other in enumerate(table.columns) if other.holds_numbers and index not in intervals]
+    time = find_time(table.columns, intervals)
+    if column is None and time is None and len(intervals or others) != 1:
+        raise FormatError(f"{table.path}: {listed(table.columns)}; give the one with the beats, as --reference-column")
+
+    index = table.find(column) if column else (intervals or others)[0] if time is None else time
+    values = _seconds(table, index)
+    values = values[np.isfinite(values)]
+    times_s = np.cumsum(np.append(0, values)) if index in intervals else np.unique(values)
+    if len(times_s) < 2:
+        raise FormatError(f"{table.path}: there are fewer than two beats; check the file")
+    if np.median(np.diff(times_s)) > LONGEST_BEAT_S:
+        raise FormatError(
+            f"{table.path}: beats {np.median(np.diff(times_s)):g} apart can't be in seconds; "
+            "if they are in milliseconds, title the column time_ms or interval_ms"
+        )
+    return Cycles.at(times_s)
+
+
+def _events(table: Table) -> Reference:
+    kind, start, end, duration = (
+        _titled(table, words)
+        for words in ({"kind", "type", "event", "label"}, {"start", "onset"}, {"end", "stop"}, {"duration"})
+    )
+    kind = [index for index in kind if index not in start + end + duration]
+    if not (kind and start and end + duration):
+        raise FormatError(f"{table.path}: events need the columns kind, start_s and end_s; {listed(table.columns)}")
+
+    starts_s = _seconds(table, start[0])
+    ends_s = _seconds(table, end[0]) if end else starts_s + _seconds(table, duration[0])
+    if len(wrong := np.flatnonzero(~(ends_s >= starts_s) & (np.isfinite(starts_s) | np.isfinite(ends_s)))):
+        raise FormatError(f"{table.path}: event {wrong[0] + 1} lacks a start or an end, or ends before it starts")
+
+    kinds = ["_".join(words_of(text)).replace("apnoea", "apnea") for text in table.texts(kind[0])]
+    events = tuple(
+        Event(SIMULATED_EVENTS.get(kind, kind), float(start_s), float(end_s))
+        for kind, start_s, end_s in zip(kinds, starts_s, ends_s, strict=True)
+        if np.isfinite(start_s) and kind not in SIMULATED_RATE_CHANGES
+    )
+    # A list of events without an apnea says that there was none. It says nothing of kinds that nobody looked for.
+    return Reference(events=events, event_kinds=frozenset({"apnea", *(event.kind for event in events)}))
