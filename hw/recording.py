@@ -45,15 +45,6 @@ class Settings:
     session: int | None = None
 
 
-@dataclass(frozen=True)
-class DeviceRates:
-    """The rates that a device worked out for itself, per minute, each with its sample's index. Unknown is NaN."""
-
-    indices: Array
-    resp_rate_bpm: Array
-    heart_rate_bpm: Array
-
-
 @dataclass(kw_only=True)
 class Recording:
     """Samples at a steady rate, read in pieces.
@@ -67,6 +58,7 @@ class Recording:
             range_step_m.
         started_at: The Unix time of sample 0, where the file states it.
         warnings: What is wrong with the file, yet does not stop it being read.
+        readings: The device's own figures, if it gives any. A row is a sample's index and then a `Readings`.
         stored_values: How many numbers of the file make one sample, where that is more than `shape` says.
     """
 
@@ -80,7 +72,7 @@ class Recording:
     details: Mapping[str, Any] = field(default_factory=dict)
     started_at: float | None = None
     warnings: list[str] = field(default_factory=list)
-    device_rates: DeviceRates | None = None
+    readings: Array | None = None
     stored_values: int = 1
     close: Callable[[], None] = lambda: None
 
