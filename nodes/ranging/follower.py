@@ -1,0 +1,121 @@
+"""The default way from range profiles to chest motion."""
+
+import math
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from flowgraph import Output, Signal, StreamType, Table, kernel, state
+from flowgraph.streams import INSTANT_S, Array, samples_before
+from nodes.arrays import ComplexArray, FloatArray
+from nodes.demodulation.phase import displacement_type, mm_per_radian
+from nodes.kinds import DISPLACEMENT, QUALITY
+from nodes.patients import PatientName
+from nodes.ranging.profiles import GatedNode, detail
+from nodes.ranging.watch import Layout, Watch
+
+# Fits need no more frames a second than this, and at least the second figure to tell motion from noise.
+FIT_RATE_HZ = 20.0
+LOWEST_RATE_HZ = 4.0
+
+# Across a gap up to this long the chest is taken to have kept its speed, which settles how many turns were missed.
+COASTING_S = 0.2
+
+COLUMNS = {**QUALITY.columns, "range_m": float, "millimetres": bool, "undersampled": bool}
+
+
+@kernel
+def turn_by_turn(echo: ComplexArray, track: FloatArray, coasting: int) -> FloatArray:
+    """Add up the angle from each echo to the next. The first is the last one that was not lost, seen anew.
+
+    `track` holds the phase so far, its latest step and the frames lost since, and is brought up to date.
+    """
+    phases = np.full(len(echo) - 1, np.nan)
+    before = echo[0]
+    for index in range(len(phases)):
+        now = echo[index + 1]
+        if not math.isfinite(now.real + now.imag):
+            track[2] += 1
+            continue
+
+        expected = track[1] * (track[2] + 1) if 0 < track[2] <= coasting else 0.0
+        turn = now * before.conjugate() * complex(math.cos(expected), -math.sin(expected))
+        step = expected + math.atan2(turn.imag, turn.real)
+        track[0], track[1], track[2] = track[0] + step, step / (track[2] + 1), 0
+        phases[index], before = track[0], now
+    return phases
+
+
+class Follow(GatedNode, type="range.follow"):
+    """Find the chest within a range gate, follow it from bin to bin, and give its motion and the bed's state.
+
+    Receivers and neighbouring bins are combined by quality, anew each second. Motion is summed from frame to frame,
+    each pair read with the same weights, so a change of bin or weights leaves no step. A held breath stays
+    `measuring` while the chest's echo is there. Nothing depends on the scale of the samples.
+    """
+
+    chest = Output(DISPLACEMENT)
+    quality = Output(QUALITY)
+    sees_gaps: ClassVar[bool] = True
+
+    patient: PatientName = Field("adult", description="Sets how far a chest may go before that is body movement.")
+
+    @cached_property
+    def stride(self) -> int:
+        return max(1, int(self.input.rate_hz / FIT_RATE_HZ))
+
+    @state
+    def watch(self) -> Watch:
+        bins = detail(self.input, "range_start_m"), detail(self.input, "range_step_m"), self.bins.start, self.bins.stop
+        return Watch(Layout(*bins, mm_per_radian(self.input.carrier_hz), self.patient))
+
+    @state
+    def this_second(self) -> list[Array]:
+        return []
+
+    @state
+    def last_frame(self) -> Array:
+        """The cells of the last frame that was not lost."""
+        return np.zeros((1, math.prod(self.input.shape)), np.complex64)
+
+    @state
+    def track(self) -> FloatArray:
+        return np.zeros(3)
+
+    def output_type(self) -> tuple[StreamType, StreamType]:
+        assert self.bins
+        if self.input.rate_hz < LOWEST_RATE_HZ:
+            raise ValueError(
+                f"{self.input.rate_hz:g} frames a second are too few to follow a chest; "
+                f"set the radar to {LOWEST_RATE_HZ:g} at the very least, and to {FIT_RATE_HZ:g} if it can"
+            )
+        return displacement_type(self.input), self.input.as_kind(QUALITY, rate_hz=1.0, columns=COLUMNS)
+
+    def process(self, profiles: Signal) -> tuple[FloatArray, Table]:
+        phases, rows = [np.empty(0)], []
+        while len(profiles):
+            second = math.floor(profiles.start / self.input.rate_hz + INSTANT_S) + 1
+            part, profiles = profiles.split(second)
+            phases.append(self._phases(part))
+            self.this_second.append(part.values)
+            if part.stop == samples_before(second, self.input.rate_hz):
+                rows.append(self._row(second))
+        return np.concatenate(phases) * mm_per_radian(self.input.carrier_hz), rows
+
+    def _phases(self, part: Signal) -> FloatArray:
+        lost, beam = part.lost(), self.watch.beam
+        cells = np.concatenate((self.last_frame, part.values.reshape(len(part), -1)))
+        arrived = np.ones(len(cells), bool) if lost is None else np.concatenate(([True], ~lost))
+        self.last_frame = cells[arrived.nonzero()[0][-1:]]
+        if beam is None:
+            return np.full(len(part), np.nan)
+
+        echo = np.full(len(cells), complex(math.nan))
+        echo[arrived] = beam.echo(cells[arrived])
+        return turn_by_turn(echo, self.track, int(COASTING_S * self.input.rate_hz))
+
+    def _row(self, second: int) -> dict[str, Any]:
+        frames, self.this_second = np.concatenate(self.this_second), []
+        return {"time_s": second, "millimetres": False, "undersampled": False, **self.watch.look(frames, self.stride)}

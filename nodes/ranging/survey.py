@@ -1,0 +1,95 @@
+"""Where in a range-time map something alive is. A map is shaped (time, channels, bins), at any scale."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from flowgraph import kernel
+from flowgraph.streams import Array
+from nodes.arrays import BoolArray, FloatArray
+
+# Noise looks this smooth by chance in one frame, and less with the square root of their number.
+CHANCE_SMOOTHNESS = 4.5
+
+# A radar's own gain and phase wander, which stirs a still echo by less than this share of its size.
+DRIFT_SHARE = 0.01
+
+# A living bin varies this many times more than the quietest quarter of the bins.
+ABOVE_QUIET = 2.0
+
+# Two bins that move this much alike show the same mover: the weaker is a side lobe or a ghost.
+SAME_MOVER = 0.8
+
+
+class Survey(NamedTuple):
+    """For each bin the power that moves smoothly, and whether that is more than chance; each channel's noise power."""
+
+    activity: FloatArray
+    living: BoolArray
+    noise: FloatArray
+
+
+@kernel(fastmath=True)
+def _moments(cells: Array) -> FloatArray:
+    """For each column of (time, cells): the power of its mean, and four sums over what its trend leaves.
+
+    They are the power, its likeness from frame to frame, and the same two for the turn from frame to frame.
+    """
+    count, width = cells.shape
+    middle = (count - 1) / 2
+    mean, slope = np.zeros(width, np.complex128), np.zeros(width, np.complex128)
+    for frame in range(count):
+        lever = (frame - middle) * 12 / (count * (count * count - 1))
+        for cell in range(width):
+            mean[cell] += cells[frame, cell] * (1 / count)
+            slope[cell] += cells[frame, cell] * lever
+
+    sums = np.zeros((5, width))
+    before, turned = np.zeros(width, np.complex128), np.zeros(width, np.complex128)
+    for frame in range(count):
+        for cell in range(width):
+            rest = cells[frame, cell] - mean[cell] - slope[cell] * (frame - middle)
+            turn = rest * before[cell].conjugate()
+            sums[1, cell] += rest.real**2 + rest.imag**2
+            sums[2, cell] += turn.real
+            sums[3, cell] += turn.real**2 + turn.imag**2
+            sums[4, cell] += turn.real * turned[cell].real + turn.imag * turned[cell].imag
+            before[cell], turned[cell] = rest, turn
+    for cell in range(width):
+        sums[0, cell] = count * (mean[cell].real ** 2 + mean[cell].imag ** 2)
+    return sums
+
+
+def survey(profiles: Array) -> Survey:
+    """Tell motion from noise by its smoothness, which holds whatever the noise in each bin is.
+
+    An echo is smooth if it is like the last frame's, or, where it spins too fast for that, if its turn is.
+    """
+    count = len(profiles)
+    moments = _moments(profiles.reshape(count, -1)).reshape(5, *profiles.shape[1:]) / count
+    noise = _lower_quartile(np.minimum(moments[1], moments[1] - moments[2]))
+
+    # A noisy receiver counts for less, and a dead one for nothing.
+    trust = np.divide(noise.max(), noise, out=np.zeros_like(noise), where=noise > 0) if noise.any() else noise + 1
+    still, power, alike = trust @ moments[:3]
+    turns, turns_alike = trust**2 @ moments[3:]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        smoothness = np.nan_to_num(np.maximum(alike / power, turns_alike / turns))
+
+    chance = 1 / math.sqrt(count)
+    activity = np.maximum(power * (smoothness - chance) - DRIFT_SHARE**2 * still, 0)
+    living = (smoothness > CHANCE_SMOOTHNESS * chance) & (activity > ABOVE_QUIET * (trust @ noise))
+    return Survey(activity, living, noise)
+
+
+def _lower_quartile(powers: FloatArray) -> FloatArray:
+    return np.sort(powers, axis=-1)[..., powers.shape[-1] // 4]
+
+
+def same_mover(profiles: Array, first: int, second: int) -> bool:
+    """Whether two bins rise and fall together, in any pair of channels."""
+    one, other = (profiles[..., index].astype(np.complex128) for index in (first, second))
+    one, other = one - one.mean(axis=0), other - other.mean(axis=0)
+    shared = np.linalg.norm(one.conj().T @ other)
+    return bool(shared > SAME_MOVER * np.linalg.norm(one) * np.linalg.norm(other))
