@@ -1,39 +1,65 @@
-"""A streaming engine for graphs of signal-processing nodes, run for many beds at once."""
+"""A streaming engine for graphs of signal-processing nodes, run for many beds at once.
 
-from flowgraph.errors import InputError, RunError
-from flowgraph.inbox import Inbox
-from flowgraph.kernels import kernel
-from flowgraph.node import Context, InputPath, Node, Table, state
-from flowgraph.ports import Input, Inputs, OptionalInput, Output
-from flowgraph.source import LiveSource, Source
-from flowgraph.streams import ROWS, SIGNAL, Kind, Rows, Signal, StreamType
-from flowgraph.ward import WardNode
-from flowgraph.windows import Hold, WindowNode, Windows
+What is public is listed here and in `flowgraph.testing`. Each name is imported when it is first used.
+"""
 
-__all__ = [
-    "ROWS",
-    "SIGNAL",
-    "Context",
-    "Hold",
-    "Inbox",
-    "Input",
-    "InputError",
-    "InputPath",
-    "Inputs",
-    "Kind",
-    "LiveSource",
-    "Node",
-    "OptionalInput",
-    "Output",
-    "Rows",
-    "RunError",
-    "Signal",
-    "Source",
-    "StreamType",
-    "Table",
-    "WardNode",
-    "WindowNode",
-    "Windows",
-    "kernel",
-    "state",
-]
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from flowgraph.errors import InputError as InputError
+    from flowgraph.errors import RunError as RunError
+    from flowgraph.graph.load import load as load
+    from flowgraph.graph.plan import Graph as Graph
+    from flowgraph.inbox import Inbox as Inbox
+    from flowgraph.kernels import kernel as kernel
+    from flowgraph.node import Context as Context
+    from flowgraph.node import InputPath as InputPath
+    from flowgraph.node import Node as Node
+    from flowgraph.node import Table as Table
+    from flowgraph.node import state as state
+    from flowgraph.ports import Input as Input
+    from flowgraph.ports import Inputs as Inputs
+    from flowgraph.ports import OptionalInput as OptionalInput
+    from flowgraph.ports import Output as Output
+    from flowgraph.running import Results as Results
+    from flowgraph.running import run as run
+    from flowgraph.source import LiveSource as LiveSource
+    from flowgraph.source import Source as Source
+    from flowgraph.streams import ROWS as ROWS
+    from flowgraph.streams import SIGNAL as SIGNAL
+    from flowgraph.streams import Kind as Kind
+    from flowgraph.streams import Rows as Rows
+    from flowgraph.streams import Signal as Signal
+    from flowgraph.streams import StreamType as StreamType
+    from flowgraph.ward import WardNode as WardNode
+    from flowgraph.windows import Hold as Hold
+    from flowgraph.windows import WindowNode as WindowNode
+    from flowgraph.windows import Windows as Windows
+
+_PUBLIC = {
+    "errors": ("InputError", "RunError"),
+    "graph.load": ("load",),
+    "graph.plan": ("Graph",),
+    "running": ("run", "Results"),
+    "streams": ("Kind", "StreamType", "Signal", "Rows", "SIGNAL", "ROWS"),
+    "node": ("Node", "state", "Table", "Context", "InputPath"),
+    "ports": ("Input", "OptionalInput", "Inputs", "Output"),
+    "windows": ("WindowNode", "Windows", "Hold"),
+    "source": ("Source", "LiveSource"),
+    "inbox": ("Inbox",),
+    "ward": ("WardNode",),
+    "kernels": ("kernel",),
+}
+_MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}
+
+if not TYPE_CHECKING:
+    __all__ = sorted(_MODULE_OF)
+
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULE_OF:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted([*globals(), *_MODULE_OF])

@@ -1,7 +1,8 @@
 """Chunks as Arrow record batches, and back."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -9,6 +10,7 @@ import pyarrow as pa
 from flowgraph.streams import COLUMN_DTYPES, Array, Chunk, Rows, Signal, StreamType
 
 COLUMN_TYPES = {float: pa.float64(), int: pa.int64(), bool: pa.bool_(), str: pa.string()}
+UTC_TIME = pa.timestamp("ms", tz="UTC")
 
 
 def to_batch(chunk: Chunk) -> pa.RecordBatch:
@@ -48,7 +50,7 @@ def from_batch(batch: pa.RecordBatch, stream: StreamType) -> Chunk:
 
 
 def table_columns(stream: StreamType) -> dict[str, type]:
-    """The columns that the ward sees of a stream, after `bed`. A signal has one for each real number of a sample."""
+    """The columns that the ward sees between `bed` and `time_utc`. A signal has one for each real number."""
     if not stream.kind.is_signal:
         return dict(stream.columns)
     names = ["real", "imag"] if np.dtype(stream.kind.dtype).kind == "c" else ["value"]
@@ -58,21 +60,38 @@ def table_columns(stream: StreamType) -> dict[str, type]:
 
 
 def table_schema(stream: StreamType) -> pa.Schema:
-    return pa.schema({"bed": pa.string(), **{name: COLUMN_TYPES[of] for name, of in table_columns(stream).items()}})
+    columns = {name: COLUMN_TYPES[of] for name, of in table_columns(stream).items()}
+    return pa.schema({"bed": pa.string(), **columns, "time_utc": UTC_TIME})
 
 
-def to_table(beds: Sequence[str], chunks: Sequence[Chunk]) -> pa.RecordBatch:
-    """One batch of the chunks of many beds, which have the same columns."""
-    types = table_columns(chunks[0].type)
-    parts = [
-        chunk.columns
-        if isinstance(chunk, Rows)
-        else dict(zip(types, [chunk.times_s, *_real_numbers(chunk).T.astype(float)], strict=True))
-        for chunk in chunks
-    ]
-    bed = pa.array(beds, pa.string()).take(np.repeat(np.arange(len(beds)), [len(chunk) for chunk in chunks]))
-    columns = {name: _column(np.concatenate([part[name] for part in parts]), of) for name, of in types.items()}
-    return pa.record_batch({"bed": bed, **columns})
+class Piece(NamedTuple):
+    """Some rows of one bed. `origin` is the Unix time of the bed's time 0, or NaN where that is not known."""
+
+    bed: str
+    columns: Mapping[str, Array]
+    origin: float
+
+
+def columns_of(chunk: Chunk) -> Mapping[str, Array]:
+    if isinstance(chunk, Rows):
+        return chunk.columns
+    return dict(zip(table_columns(chunk.type), [chunk.times_s, *_real_numbers(chunk).T.astype(float)], strict=True))
+
+
+def to_table(pieces: Sequence[Piece], stream: StreamType) -> pa.RecordBatch:
+    """The rows of many beds as one batch of `table_schema`. A column that a bed lacks is null there."""
+    counts = [len(piece.columns["time_s"]) for piece in pieces]
+    columns = {"bed": _column(np.repeat(np.array([piece.bed for piece in pieces], object), counts), str)}
+    for name, of in table_columns(stream).items():
+        parts = [piece.columns.get(name) for piece in pieces]
+        filled = [np.full(count, None) if part is None else part for part, count in zip(parts, counts, strict=True)]
+        columns[name] = _column(np.concatenate(filled), of)
+
+    times_s = np.concatenate([piece.columns["time_s"] for piece in pieces])
+    utc_ms = np.rint(1000 * (np.repeat([piece.origin for piece in pieces], counts) + times_s))
+    unknown = np.isnan(utc_ms)
+    columns["time_utc"] = _numbers(np.where(unknown, 0, utc_ms).astype(np.int64), UTC_TIME, unknown)
+    return pa.RecordBatch.from_arrays(list(columns.values()), names=list(columns))
 
 
 def serialize(batch: pa.RecordBatch) -> bytes:
@@ -88,8 +107,26 @@ def deserialize(message: bytes) -> pa.RecordBatch:
 
 
 def _column(values: Array, of: type) -> pa.Array:
-    mask = np.isnan(values) if of is float else None
-    return pa.array(values, COLUMN_TYPES[of], mask=mask)
+    """Built from buffers, since `pyarrow.array` is slower and imports pandas wherever that is installed."""
+    unknown = np.equal(values, np.array(None)) if values.dtype == object else np.isnan(values)
+    if of is str:
+        texts = [b"" if text is None else str(text).encode() for text in values]
+        offsets = np.cumsum([0, *map(len, texts)], dtype=np.int32)
+        buffers = [_validity(unknown), pa.py_buffer(offsets), pa.py_buffer(b"".join(texts))]
+        return pa.Array.from_buffers(pa.string(), len(values), buffers)
+
+    if values.dtype == object:
+        values = np.where(unknown, 0, values).astype(COLUMN_DTYPES[of])
+        unknown |= np.isnan(values)
+    return _numbers(np.packbits(values, bitorder="little") if of is bool else values, COLUMN_TYPES[of], unknown)
+
+
+def _numbers(values: Array, of: pa.DataType, unknown: Array) -> pa.Array:
+    return pa.Array.from_buffers(of, len(unknown), [_validity(unknown), pa.py_buffer(np.ascontiguousarray(values))])
+
+
+def _validity(unknown: Array) -> pa.Buffer | None:
+    return pa.py_buffer(np.packbits(~unknown, bitorder="little")) if np.count_nonzero(unknown) else None
 
 
 def _real_numbers(signal: Signal) -> Array:

@@ -75,6 +75,12 @@ class Inbox:
             self._assumed_lost = 0
             self._heard_at = self._clock()
 
+    def begin_with_gap(self, count: int) -> None:
+        """The engine's way to mark the time for which nobody was listening."""
+        with self._lock:
+            self._mark_gap(count)
+            self._heard_at = self.arrived_at = self._clock()
+
     def put_row(self, **columns: Any) -> None:
         """Add a row to the second output, timed at the next sample."""
         with self._lock:

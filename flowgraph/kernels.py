@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property, update_wrapper
+from pathlib import Path
 from typing import Any, TypeVar, cast, overload
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -19,7 +20,9 @@ class _Kernel:
     def _compiled(self) -> Any:
         import numba
 
-        return numba.njit(**{"cache": True, "error_model": "numpy", **self._options})(self._function)
+        # Without the GIL, a worker can show that it is alive during a long kernel. Only a file can have a cache.
+        cached = Path(self._function.__code__.co_filename).is_file()
+        return numba.njit(**{"cache": cached, "nogil": True, "error_model": "numpy", **self._options})(self._function)
 
     @property
     def _numba_type_(self) -> Any:

@@ -13,6 +13,7 @@ from importlib.metadata import entry_points
 from flowgraph.node import DECLARED, Component
 
 ENTRY_POINTS = "flowgraph.nodes"
+PLUGIN_PREFIX = "flowgraph_plugin_"
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Plugin:
 
     def load(self) -> None:
         # The name comes from the text, so a file called nodes.py shadows nothing, and every process agrees on it.
-        name = "flowgraph_plugin_" + hashlib.sha256(self.source.encode()).hexdigest()[:16]
+        name = PLUGIN_PREFIX + hashlib.sha256(self.source.encode()).hexdigest()[:16]
         if name in sys.modules:
             return
         module = sys.modules[name] = types.ModuleType(name)

@@ -37,6 +37,11 @@ class LiveSource(Component):
     chunk_s: float = Field(0.25, ge=0.001, le=10, description="How much is gathered before it is passed on.")
     buffer_s: float = Field(10.0, gt=0, le=600, description="How much may wait before the oldest samples are shed.")
 
+    @property
+    def device_key(self) -> str:
+        """What tells this device from others. Beds whose sources have the same key are run in the same process."""
+        return f"{self.type_name} {self.model_dump_json()}"
+
     def listen(self, inbox: Inbox) -> None:
         """Connect, and put what arrives in the inbox until it is closed, checking that a few times a second.
 

@@ -36,6 +36,7 @@ class Kind:
         columns: The columns of rows. `time_s` comes first unless it is placed here.
         result: A run writes each bed's last stream of this kind to the table that bears the kind's name.
         states: The values of a `state` column. Such rows say how a bed is doing, to the live table and the metrics.
+        readings: The columns of such rows that hold what is measured.
     """
 
     name: str
@@ -44,6 +45,7 @@ class Kind:
     columns: Mapping[str, type] = field(default_factory=dict, compare=False)
     result: bool = field(default=False, compare=False)
     states: tuple[str, ...] = field(default=(), compare=False)
+    readings: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def is_signal(self) -> bool:
@@ -123,7 +125,7 @@ class StreamType:
 
 @dataclass(slots=True, eq=False)
 class _Header:
-    """The engine fills these in: the chunk's number on its edge, when its end was due, and whether more follow."""
+    """The engine's part: the chunk's number on its edge, when its newest input was due, and whether it is the last."""
 
     sequence: int = field(default=0, kw_only=True)
     ingest_time: float = field(default=0.0, kw_only=True)

@@ -22,6 +22,13 @@ class WardNode(Component):
         """Take new rows of the input whose type is `stream`, and return any rows for the output."""
         raise NotImplementedError
 
+    def commit(self) -> None:
+        """Put all that has been accepted on disk. This is called every two seconds, and `@state` is saved just after.
+
+        A resumed run restores that state before `open`, and sends every row that came later again. After an OSError,
+        such as a full disk, a live run raises an alert and tries again.
+        """
+
     def flush(self) -> pa.RecordBatch | None:
         """Return what is still held back, because the run is ending."""
         return None

@@ -41,6 +41,7 @@ VITALS = Kind(
     },
     result=True,
     states=STATES,
+    readings=("resp_rate_bpm", "heart_rate_bpm"),
 )
 BEATS = Kind("beats", columns={"interval_ms": float}, result=True)
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from flowgraph.streams import INSTANT_S, Chunk, Rows, Signal, StreamType, empty_chunk, join_chunks
+from flowgraph.streams import INSTANT_S, Chunk, Rows, Signal, StreamType, empty_chunk, join_chunks, samples_before
 
 # The bound of this queue. No node holds output back for so long, so an input this far behind has stalled.
 MAX_LEAD_S = 7200.0
@@ -32,6 +32,15 @@ class Aligner:
             for chunk, ended in zip(self._held, self._ended, strict=True)
         )
 
+    def start_at(self, time_s: float) -> None:
+        self.until_s = time_s
+        self._held = [
+            Signal(empty.type, empty.values, samples_before(time_s, empty.type.rate_hz))
+            if isinstance(empty, Signal)
+            else Rows(empty.type, empty.columns)
+            for empty in self._nothing
+        ]
+
     def push(self, chunks: Sequence[Chunk | None]) -> list[Chunk] | None:
         """Take what is new on each input, and return the stretch that all of them now cover, if any."""
         held = self._held
@@ -42,7 +51,7 @@ class Aligner:
 
         reached_s = [chunk.until_s for chunk in held]
         until_s = min(reached_s)
-        if max(reached_s) - until_s > MAX_LEAD_S:
+        if max(reached_s) - max(until_s, self.until_s) > MAX_LEAD_S:
             raise ValueError(f"input {reached_s.index(until_s) + 1} is more than {MAX_LEAD_S:g} s behind the others")
         if self._grid_hz:
             until_s = math.floor((until_s + INSTANT_S) * self._grid_hz) / self._grid_hz

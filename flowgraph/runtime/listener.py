@@ -7,7 +7,7 @@ from typing import Any
 from flowgraph.inbox import Inbox
 from flowgraph.runtime.runner import outlets_of
 from flowgraph.source import LiveSource
-from flowgraph.streams import Chunk
+from flowgraph.streams import Chunk, samples_before
 
 # Waits between attempts to connect: quick after a hiccup, and no nuisance to a device that is switched off.
 FIRST_RETRY_S = 0.25
@@ -27,6 +27,10 @@ class Listener:
         self._outlets = outlets_of(node)
         self._failure: Exception | None = None
         self._thread = threading.Thread(target=self._listen, name=f"listen {node.context.bed}", daemon=True)
+
+    def start_at(self, time_s: float) -> None:
+        self.position = samples_before(time_s, self.stream.rate_hz)
+        self._outlets.start_at(time_s)
 
     def start(self) -> None:
         self._thread.start()

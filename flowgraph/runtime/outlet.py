@@ -47,6 +47,9 @@ class SignalOutlet:
         if missing > 0:
             self.add(self.stream.gap(missing))
 
+    def start_at(self, time_s: float) -> None:
+        self.position = samples_before(time_s, self.stream.rate_hz)
+
     def emit(self, until_s: float, ingest_time: float, last: bool) -> Chunk:
         parts = self._parts
         values = parts[0] if len(parts) == 1 else np.concatenate(parts) if parts else self._nothing
@@ -84,6 +87,9 @@ class RowsOutlet:
 
     def mark_gap(self, until_s: float) -> None:
         """A gap in rows is a time without any."""
+
+    def start_at(self, time_s: float) -> None:
+        """Rows may begin anywhere."""
 
     def emit(self, until_s: float, ingest_time: float, last: bool) -> Chunk:
         parts = self._parts
@@ -142,6 +148,10 @@ class Outlets:
     def mark_gap(self, until_s: float) -> None:
         for outlet in self.each:
             outlet.mark_gap(until_s)
+
+    def start_at(self, time_s: float) -> None:
+        for outlet in self.each:
+            outlet.start_at(time_s)
 
     def emit(self, until_s: float, ingest_time: float, last: bool) -> list[Chunk]:
         return [outlet.emit(until_s, ingest_time, last) for outlet in self.each]

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from flowgraph.runtime.runner import outlets_of, state_of
+from flowgraph.runtime.runner import outlets_of, restore_state, state_of
 from flowgraph.source import Source
-from flowgraph.streams import Chunk, Signal
+from flowgraph.streams import Chunk, samples_before
 
 
 class SourceReader:
@@ -14,6 +14,10 @@ class SourceReader:
         self.position = 0
         self.ended = False
         self._outlets = outlets_of(node)
+
+    def start_at(self, time_s: float) -> None:
+        self.position = samples_before(time_s, self.stream.rate_hz)
+        self._outlets.start_at(time_s)
 
     def read(self, count: int, ingest_time: float) -> list[Chunk]:
         """A chunk for each output, with up to `count` samples."""
@@ -26,9 +30,7 @@ class SourceReader:
         if not 0 < len(samples) <= count:
             raise ValueError(f"was asked for up to {count} samples and gave {len(samples)}; return None at the end")
         self.position += len(samples)
-        chunks = self._outlets.emit(self.position / self.stream.rate_hz, ingest_time, last=False)
-        assert isinstance(chunks[0], Signal)
-        return chunks
+        return self._outlets.emit(self.position / self.stream.rate_hz, ingest_time, last=False)
 
     def end(self, ingest_time: float) -> list[Chunk]:
         self.ended = True
@@ -39,6 +41,6 @@ class SourceReader:
         return {"state": state_of(self.node), "outlets": self._outlets.snapshot(), "progress": progress}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
-        self.node.__dict__.update(snapshot["state"])
+        restore_state(self.node, snapshot["state"])
         self._outlets.restore(snapshot["outlets"])
         self.position, self.ended = snapshot["progress"]

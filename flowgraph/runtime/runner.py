@@ -19,6 +19,12 @@ def state_of(node: Component) -> dict[str, Any]:
     return {name: node.__dict__[name] for name in node.state_names if name in node.__dict__}
 
 
+def restore_state(node: Component, saved: dict[str, Any]) -> None:
+    for name in node.state_names:
+        node.__dict__.pop(name, None)
+    node.__dict__.update(saved)
+
+
 def common_rate_hz(node: Node) -> float | None:
     """The one rate of a node's signals, at whose samples gaps are cut out; None if the node deals with gaps itself."""
     rates = sorted({stream.rate_hz for stream in node.input_streams() if stream and stream.kind.is_signal})
@@ -44,6 +50,13 @@ class NodeRunner:
         self._in_gap = True  # so that a node which has had no sample is not asked to flush
         self._until_s = 0.0
 
+    def start_at(self, time_s: float) -> None:
+        """Begin in mid-stream, with no state, as a bed does that has been changed or has failed."""
+        self._until_s = time_s
+        self._outlets.start_at(time_s)
+        if self._aligner:
+            self._aligner.start_at(time_s)
+
     def push(self, chunks: Sequence[Chunk | None]) -> list[Chunk] | None:
         """Take what is new on each connected input, and return a chunk for each output if time has moved on."""
         if self.ended:
@@ -57,7 +70,7 @@ class NodeRunner:
         else:
             aligned = self._aligner.push(chunks)
             self.ended, until_s = self._aligner.ended, self._aligner.until_s
-            ingest_time = min(c.ingest_time - (c.until_s - until_s) for c in chunks if c is not None)
+            ingest_time = max(chunk.ingest_time for chunk in chunks if chunk is not None)
 
         if aligned is not None:
             self._until_s = until_s
@@ -66,7 +79,7 @@ class NodeRunner:
             return None
 
         if not self.ended:
-            return self._outlets.emit(until_s - self._delay_s, ingest_time - self._delay_s, last=False)
+            return self._outlets.emit(until_s - self._delay_s, ingest_time, last=False)
         if not self._in_gap:
             self._outlets.add(self.node.flush())
         self._outlets.mark_gap(self._until_s)
@@ -116,7 +129,7 @@ class NodeRunner:
         }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
-        self.node.__dict__.update(snapshot["state"])
+        restore_state(self.node, snapshot["state"])
         self._outlets.restore(snapshot["outlets"])
         if self._aligner:
             self._aligner.restore(snapshot["aligner"])

@@ -36,6 +36,9 @@ def _outline(value: Any, buffers: bytearray) -> Any:
         offset = len(buffers)
         buffers += value.tobytes()
         return ["array" if isinstance(value, np.ndarray) else "scalar", value.dtype.str, value.shape, offset]
+    if isinstance(value, bytes):
+        buffers += value
+        return ["bytes", len(buffers) - len(value), len(buffers)]
     if isinstance(value, complex):
         return ["complex", value.real, value.imag]
     if isinstance(value, dict):
@@ -67,6 +70,8 @@ def _rebuild(outline: Any, buffers: memoryview) -> Any:
             return array if tag == "array" else array[()]
         case ["objects", items]:
             return np.array(each(items), dtype=object)
+        case ["bytes", begin, end]:
+            return bytes(buffers[begin:end])
         case ["complex", real, imag]:
             return complex(real, imag)
         case ["dict", keys, values]:

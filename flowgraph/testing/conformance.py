@@ -26,7 +26,8 @@ def check_node(node: Node | Source, *inputs: Chunk | None) -> None:
 
     Give whole streams (see `signal` and `rows`) that are long enough for the node to produce something. The rules:
     results do not depend on chunking, empty chunks or a restart from saved state, with or without gaps, NaN and
-    infinities in the input; inputs are left unchanged; signals keep time with their input; silence does no harm.
+    infinities in the input; inputs are left unchanged; outputs keep time with inputs, wherever those begin;
+    silence does no harm.
     """
     if isinstance(node, Source):
         _check_invariance(node, (), "")
@@ -38,7 +39,7 @@ def check_node(node: Node | Source, *inputs: Chunk | None) -> None:
     if whole and not any(len(output) for output in whole):
         raise AssertionError("the node produced nothing, so nothing was checked; give it longer inputs")
     _check_length(inputs, whole)
-    _check_delay(node, inputs)
+    _check_late_start(node, inputs)
 
     damaged = [None if chunk is None else _damaged(chunk) for chunk in inputs]
     outputs = _check_invariance(node, damaged, " around gaps")
@@ -92,15 +93,21 @@ def _check_length(inputs: Streams, outputs: Sequence[Chunk]) -> None:
             raise AssertionError(f"{end_s:g} s of input gave a row for {output['time_s'][-1]:g} s")
 
 
-def _check_delay(node: Node, inputs: Streams) -> None:
-    runner = NodeRunner(connected_copy(node, inputs))
+def _check_late_start(node: Node, inputs: Streams) -> None:
+    """A bed that is changed or restarted begins afresh in mid-stream. The stated delay is checked on the way."""
     streams = [chunk for chunk in inputs if chunk is not None]
     end_s = min(chunk.until_s for chunk in streams)
+    start_s = float(end_s // 3)
+    runner = NodeRunner(connected_copy(node, inputs))
+    runner.start_at(start_s)
     runner.node.open()
-    outputs = runner.push(streams) or []
+    outputs = runner.push([chunk.split(start_s)[1] for chunk in streams]) or []
     runner.node.close()
 
+    _check_length(inputs, outputs)
     for output in outputs:
+        if isinstance(output, Rows) and len(output) and output["time_s"][0] < start_s - runner.node.delay_s - INSTANT_S:
+            raise AssertionError(f"input that began at {start_s:g} s gave a row for {output['time_s'][0]:g} s")
         if isinstance(output, Signal) and output.until_s + 1 / output.type.rate_hz < end_s - runner.node.delay_s:
             held_s = end_s - output.until_s
             raise AssertionError(f"the node held back {held_s:g} s, but its delay_s is {runner.node.delay_s:g}")

@@ -1,0 +1,64 @@
+"""`flowgraph run`."""
+
+import logging
+import signal
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import flowgraph
+from flowgraph.cli.options import Assignments, Beds, ExecutorChoice, GraphName, Overwrite, parse_assignments
+
+log = logging.getLogger("flowgraph")
+
+
+def run(
+    graph: GraphName,
+    beds: Beds = None,
+    duration: Annotated[float | None, typer.Option(metavar="S", help="Stop after S seconds of each bed.")] = None,
+    assignments: Assignments = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the result tables here.")] = None,
+    overwrite: Overwrite = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Carry on the run that wrote to --out.")] = False,
+    watch: Annotated[bool, typer.Option("--watch", help="Reload the graph when it changes, as SIGHUP does.")] = False,
+    fast: Annotated[bool, typer.Option("--fast", help="Do not pace recordings and simulations.")] = False,
+    executor: Annotated[ExecutorChoice, typer.Option(help="Ray actors, or this process.")] = ExecutorChoice.ray,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Shards a machine; by default one a core.")] = None,
+    address: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Join this Ray cluster.")] = None,
+    metrics_port: Annotated[
+        int | None, typer.Option(metavar="P", min=0, max=65535, help="The port of /metrics; 0 takes any free one.")
+    ] = None,
+) -> None:
+    """Run a graph until its sources end, or until Ctrl-C or SIGTERM drains it."""
+    from flowgraph.cli.display import display_for
+    from flowgraph.cli.reloading import Reloader
+    from flowgraph.monitor.server import serve
+    from flowgraph.running import Results, prepare, start_executor
+    from flowgraph.signals import handling, stopping_on_signals
+
+    params = parse_assignments(assignments)
+    checked = flowgraph.load(graph, params=params, beds=beds)
+    supervisor = prepare(checked, duration, out, resume, realtime=False if fast else None)
+    reloader = Reloader(supervisor, lambda: flowgraph.load(graph, params=params, beds=beds), watch)
+
+    with ExitStack() as stack:
+        stack.enter_context(stopping_on_signals(supervisor.stop))
+        stack.enter_context(handling(reloader.ask, signal.SIGHUP))
+        url = stack.enter_context(serve(supervisor, metrics_port))
+        stack.enter_context(closing(supervisor.delivery)).open(checked, overwrite)
+
+        log.info("Flowgraph is research software, not a medical device.")
+        log.info("Running %s: %d beds, on %s. Ctrl-C stops it.", checked.name, len(checked.beds), executor.value)
+        log.info("Metrics: %s/metrics", url)
+        log.info("Results: %s", out or "not written; --out DIR keeps them")
+        started = stack.enter_context(closing(start_executor(executor.value, address, workers)))
+        refresh = stack.enter_context(display_for(supervisor))
+
+        def on_turn() -> None:
+            reloader.poll()
+            refresh()
+
+        supervisor.run(started, on_turn)
+    Results({}, supervisor.failures(), supervisor.stopping).raise_for_failures()

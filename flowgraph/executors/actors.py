@@ -1,0 +1,50 @@
+"""What shards and pool workers add when they have a process of their own."""
+
+import logging
+import os
+from collections import deque
+from contextlib import suppress
+
+from threadpoolctl import threadpool_limits
+
+from flowgraph.runtime import pool, shard
+from flowgraph.runtime.messages import Orders, Report, Settings
+
+# A node that warns of every chunk must not swamp the driver.
+MAX_MESSAGES_A_TICK = 100
+
+
+def _settle_in(folder: str) -> None:
+    threadpool_limits(1)
+    with suppress(OSError):  # another machine need not have the driver's folder
+        os.chdir(folder)
+
+
+class _Forwarder(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.messages: deque[tuple[int, str]] = deque(maxlen=MAX_MESSAGES_A_TICK)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.messages.append((record.levelno, record.getMessage()))
+
+
+class Shard(shard.Shard):
+    """Sends what is logged here to the driver, with each report."""
+
+    def __init__(self, settings: Settings, folder: str) -> None:
+        super().__init__(settings)
+        _settle_in(folder)
+        self._forwarder = _Forwarder()
+        logging.getLogger("flowgraph").addHandler(self._forwarder)
+
+    def tick(self, orders: Orders) -> Report:
+        report = super().tick(orders)
+        while self._forwarder.messages:
+            report.log.append(self._forwarder.messages.popleft())
+        return report
+
+
+class PoolWorker(pool.PoolWorker):
+    def __init__(self, folder: str) -> None:
+        _settle_in(folder)

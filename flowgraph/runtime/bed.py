@@ -1,0 +1,196 @@
+"""One bed at work: its sources are read, and their chunks flow through its nodes."""
+
+import logging
+import math
+import time
+import traceback
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from flowgraph.errors import InputError
+from flowgraph.graph.plan import BedPlan, Edge
+from flowgraph.node import Component, Context, Node
+from flowgraph.registry import Plugin
+from flowgraph.runtime import snapshots
+from flowgraph.runtime.feeds import Feed, LiveFeed, feed_for
+from flowgraph.runtime.messages import Failure, Settings, Tally
+from flowgraph.runtime.pool import Outcome, Pool, PooledRunner
+from flowgraph.runtime.runner import NodeRunner
+from flowgraph.source import Source
+from flowgraph.streams import Chunk
+
+log = logging.getLogger("flowgraph")
+
+# Called after each flow with what is new on every edge, by the edge's place in `Bed.edges`.
+Observer = Callable[[Sequence[Chunk | None]], None]
+
+
+@dataclass(slots=True)
+class Step:
+    """A node, and the places of its edges. `worker` is what drives it."""
+
+    name: str
+    node: Component
+    worker: Any
+    inputs: list[int]
+    outputs: slice
+
+
+class Bed:
+    """`at_node` names the node that is at work, and stays when that raises."""
+
+    def __init__(self, plan: BedPlan, settings: Settings) -> None:
+        self.plan = plan
+        self.edges = {
+            edge: place for place, edge in enumerate(Edge(n.name, port) for n in plan.nodes for port in n.outputs)
+        }
+        self.at_node = ""
+        self.since = 0.0
+        self.due_at = 0.0
+
+        self._settings = settings
+        self._feeds: list[Step] = []
+        self._nodes: list[Step] = []
+        self._pooled: list[Step] = []
+        self._opened: list[Step] = []
+
+    def build(self, pools: Mapping[str, Pool], plugins: Sequence[Plugin]) -> None:
+        settings, first = self._settings, 0
+        for plan in self.plan.nodes:
+            self.at_node = plan.name
+            node = plan.build(Context(self.plan.id, plan.name, settings.out, settings.resuming))
+            inputs = [self.edges[edge] for edge in plan.edges]
+            step = Step(plan.name, node, None, inputs, slice(first, first := first + len(plan.outputs)))
+
+            if not isinstance(node, Node):
+                step.worker = feed_for(node, settings.duration_s, settings.realtime, settings.live)
+                self._feeds.append(step)
+                continue
+            step.worker = NodeRunner(node)
+            self._nodes.append(step)
+            if plan.pool and plan.name in pools:
+                step.worker = PooledRunner(plan, step.worker, pools[plan.name], plugins, settings.live)
+                self._pooled.append(step)
+
+    def start_at(self, time_s: float) -> None:
+        for part in self._parts().values():
+            part.start_at(time_s)
+
+    def open(self) -> None:
+        for step in (*self._feeds, *self._nodes):
+            if step not in self._pooled:
+                self.at_node = step.name
+                step.node.open()
+                self._opened.append(step)
+
+    def start(self, started_at: float, delivered_s: float, skip_ahead: bool) -> None:
+        """Start the bed's clock. What a device sent while nobody listened is a gap."""
+        now_s = time.time() - started_at
+        for feed in self.feeds:
+            feed.start(started_at, delivered_s, now_s if skip_ahead or isinstance(feed, LiveFeed) else 0.0)
+
+    def close(self) -> None:
+        for feed in self.feeds:
+            feed.stop()
+        while self._opened:
+            step = self._opened.pop()
+            try:
+                step.node.close()
+            except Exception as error:
+                log.error("bed %s, node %s could not close: %s", self.plan.id, step.name, error)
+
+    @property
+    def feeds(self) -> list[Feed]:
+        return [step.worker for step in self._feeds]
+
+    @property
+    def jobs(self) -> list[Future[Outcome]]:
+        return [step.worker.future for step in self._pooled if step.worker.future is not None]
+
+    @property
+    def ended(self) -> bool:
+        return self.due_at == math.inf
+
+    def length_s(self) -> float | None:
+        lengths_s = [step.node.duration_s() if isinstance(step.node, Source) else None for step in self._feeds]
+        length_s = min(self._settings.duration_s, max(math.inf if each is None else each for each in lengths_s))
+        return length_s if math.isfinite(length_s) else None
+
+    def queued_for_pools(self) -> int:
+        return sum(step.worker.queued for step in self._pooled)
+
+    def advance(self, until_s: float, tally: Tally, observe: Observer) -> bool:
+        """Take one chunk from each source that has one, and each job that is back. Return whether there was any."""
+        moved = False
+        for step in (*self._feeds, *self._pooled):
+            self.at_node, self.since = step.name, time.perf_counter()
+            if isinstance(step.worker, PooledRunner):
+                chunks = step.worker.collect(tally)
+            elif chunks := step.worker.poll(time.time(), until_s, tally):
+                tally.time(step.name, time.perf_counter() - self.since)
+            if chunks:
+                self._flow(step, chunks, tally, observe)
+                moved = True
+        self._schedule()
+        return moved
+
+    def end(self, tally: Tally, observe: Observer) -> None:
+        """Pass on what devices have already sent, and then the end of every stream."""
+        for step in self._feeds:
+            self.at_node, feed = step.name, step.worker
+            if isinstance(feed, LiveFeed):
+                feed.driver.inbox.close()
+                while feed.queued and (chunks := feed.poll(time.time(), math.inf, tally)):
+                    self._flow(step, chunks, tally, observe)
+            if chunks := feed.end(time.time()):
+                self._flow(step, chunks, tally, observe)
+        self._schedule()
+
+    def _schedule(self) -> None:
+        self.at_node = ""
+        self.due_at = 0.0 if self.jobs else min(step.worker.due_at for step in self._feeds)
+
+    def _flow(self, origin: Step, chunks: list[Chunk], tally: Tally, observe: Observer) -> None:
+        fresh: list[Chunk | None] = [None] * len(self.edges)
+        fresh[origin.outputs] = chunks
+        try:
+            for step in self._nodes:
+                inputs = [fresh[place] for place in step.inputs]
+                if inputs.count(None) == len(inputs):
+                    continue
+                self.at_node, self.since = step.name, time.perf_counter()
+                if outputs := step.worker.push(inputs):
+                    fresh[step.outputs] = outputs
+                if isinstance(step.worker, NodeRunner):
+                    tally.time(step.name, time.perf_counter() - self.since)
+        finally:
+            observe(fresh)
+
+    def failure(self, error: BaseException) -> Failure:
+        place = f"bed {self.plan.id}, node {self.at_node}"
+        if isinstance(error, InputError):
+            return Failure(f"{place}: {error}", bad_input=True)
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        return Failure(f"{place}: {type(error).__name__}: {error} ({Path(frame.filename).name}:{frame.lineno})")
+
+    def _parts(self) -> dict[str, Any]:
+        return {step.name: step.worker.driver for step in self._feeds} | {
+            step.name: step.worker for step in self._nodes
+        }
+
+    def checkpoint(self) -> bytes:
+        saved = {}
+        for name, part in self._parts().items():
+            self.at_node = name
+            saved[name] = snapshots.encode(part.snapshot())
+        self.at_node = ""
+        return snapshots.encode(saved)
+
+    def restore(self, checkpoint: bytes) -> None:
+        saved = snapshots.decode(checkpoint)
+        for name, part in self._parts().items():
+            self.at_node = name
+            part.restore(snapshots.decode(saved[name]))

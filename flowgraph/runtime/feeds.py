@@ -1,0 +1,175 @@
+"""When a bed's sources are read: as fast as possible, at their own pace, or as a device delivers."""
+
+import math
+
+import numpy as np
+
+from flowgraph.runtime.listener import Listener
+from flowgraph.runtime.messages import Tally
+from flowgraph.runtime.reader import SourceReader
+from flowgraph.source import LiveSource, Source
+from flowgraph.streams import Chunk, Signal, samples_before
+
+# The largest chunk: long enough that overhead vanishes, and small enough to stay out of the way of other beds.
+MAX_CHUNK_S = 60.0
+MAX_LIVE_CHUNK_S = 10.0
+MAX_CHUNK_BYTES = 8_000_000
+
+# A paced source stands in for a device, and sheds samples like one when it is this far behind.
+# Making up for a restart takes a few seconds, and must lose nothing.
+MAX_LAG_S = 30.0
+
+
+class Feed:
+    """Reads a recording or a simulation at full speed. `origin` is the Unix time at which time 0 was due."""
+
+    paced = False
+
+    def __init__(self, driver: SourceReader | Listener, duration_s: float, live_run: bool) -> None:
+        self.driver = driver
+        self.origin = math.nan
+        self.due_at = 0.0
+
+        stream = driver.stream
+        self._rate_hz = stream.rate_hz
+        self._end = samples_before(duration_s, stream.rate_hz) if math.isfinite(duration_s) else math.inf
+        longest_s = max(driver.node.chunk_s, MAX_LIVE_CHUNK_S if live_run else MAX_CHUNK_S)
+        self._longest = max(1, min(stream.samples(longest_s), MAX_CHUNK_BYTES // stream.gap(1).nbytes))
+        self._in_gap = False
+
+    @property
+    def reached_s(self) -> float:
+        return self.driver.position / self._rate_hz
+
+    @property
+    def queued(self) -> int:
+        return 0
+
+    def start(self, started_at: float, delivered_s: float, gap_until_s: float) -> None:
+        self.origin = started_at
+
+    def stop(self) -> None:
+        pass
+
+    def lag_s(self, now: float) -> float:
+        return max(0.0, now - self.due_at) if self.paced and not self.driver.ended else 0.0
+
+    def poll(self, now: float, until_s: float, tally: Tally) -> list[Chunk] | None:
+        """The next chunks, if any are due."""
+        if self.driver.ended:
+            return None
+        if self.driver.position >= self._end:
+            return self.end(now)
+
+        chunks = self._read(now, until_s, int(min(self._longest, self._end - self.driver.position)), tally)
+        if self.driver.ended:
+            self.due_at = math.inf
+        elif self.driver.position >= self._end:
+            self.due_at = 0.0
+        return chunks
+
+    def end(self, now: float) -> list[Chunk] | None:
+        self.due_at = math.inf
+        return None if self.driver.ended else self.driver.end(now)
+
+    def _read(self, now: float, until_s: float, limit: int, tally: Tally) -> list[Chunk] | None:
+        assert isinstance(self.driver, SourceReader)
+        if math.isfinite(until_s):
+            limit = min(limit, samples_before(until_s, self._rate_hz) - self.driver.position)
+        return self._counted(self.driver.read(limit, now), tally) if limit > 0 else None
+
+    def _counted(self, chunks: list[Chunk], tally: Tally) -> list[Chunk]:
+        signal = chunks[0]
+        assert isinstance(signal, Signal)
+        lost = signal.lost()
+        tally.stream_s += len(signal) / self._rate_hz
+        tally.samples += len(signal)
+        if lost is not None:
+            tally.samples -= int(lost.sum())
+            tally.dropped["gap"] += int(lost.sum())
+            tally.gaps += int((np.diff(lost.astype(int), prepend=self._in_gap) == 1).sum())
+        self._in_gap = lost is not None and bool(lost[-1])
+        return chunks
+
+
+class PacedFeed(Feed):
+    """Reads each chunk when its last sample would have arrived."""
+
+    paced = True
+
+    def start(self, started_at: float, delivered_s: float, gap_until_s: float) -> None:
+        self.origin = started_at
+        self._delivered_s = delivered_s
+        self._gap_end = samples_before(gap_until_s, self._rate_hz)
+        self._gap_cause = "restart"
+
+    def _read(self, now: float, until_s: float, limit: int, tally: Tally) -> list[Chunk] | None:
+        assert isinstance(self.driver, SourceReader)
+        chunk_s, position = self.driver.node.chunk_s, self.driver.position
+        clock_s = now - self.origin
+        due = samples_before(math.floor(clock_s / chunk_s) * chunk_s, self._rate_hz)
+        if clock_s >= self._end / self._rate_hz:
+            due = int(self._end)
+        if clock_s - self.reached_s > MAX_LAG_S and self.reached_s >= self._delivered_s and position >= self._gap_end:
+            self._gap_end, self._gap_cause = due, "overload"
+
+        count = min(limit, (min(self._gap_end, due) if position < self._gap_end else due) - position)
+        chunks = self.driver.read(count, self.origin + (position + count) / self._rate_hz) if count > 0 else None
+        next_s = (math.floor(self.reached_s / chunk_s + 1e-9) + 1) * chunk_s
+        self.due_at = self.origin + min(next_s, self._end / self._rate_hz)
+        if chunks is None or position >= self._gap_end:
+            return chunks and self._counted(chunks, tally)
+
+        signal = chunks[0]
+        assert isinstance(signal, Signal)
+        signal.values = signal.type.gap(len(signal))
+        tally.dropped[self._gap_cause] += len(signal)
+        tally.stream_s += len(signal) / self._rate_hz
+        tally.gaps += not self._in_gap
+        self._in_gap = True
+        return chunks
+
+
+class LiveFeed(Feed):
+    """Passes on what a device has sent. Its `origin` follows the device's clock."""
+
+    paced = True
+    driver: Listener
+
+    @property
+    def queued(self) -> int:
+        return self.driver.inbox.waiting
+
+    def start(self, started_at: float, delivered_s: float, gap_until_s: float) -> None:
+        self.origin = started_at
+        self._shed = 0
+        self.driver.inbox.begin_with_gap(samples_before(gap_until_s, self._rate_hz) - self.driver.position)
+        self.driver.start()
+
+    def stop(self) -> None:
+        self.driver.stop()
+
+    def lag_s(self, now: float) -> float:
+        return max(0.0, self.queued / self._rate_hz - self.driver.node.chunk_s)
+
+    def _read(self, now: float, until_s: float, limit: int, tally: Tally) -> list[Chunk] | None:
+        # Chunks end on multiples of chunk_s, as windows do, so that a row never waits for a chunk to fill.
+        chunk_s, waiting = self.driver.node.chunk_s, self.driver.waiting()
+        next_s = (math.floor(self.reached_s / chunk_s + 1e-9) + 1) * chunk_s
+        wanted = min(samples_before(next_s, self._rate_hz) - self.driver.position, limit)
+        if not waiting or (waiting < wanted and not self.driver.inbox.closed):
+            return None
+
+        chunks = self._counted(self.driver.read(min(waiting, limit)), tally)
+        self.origin = chunks[0].ingest_time - self.reached_s
+        shed = min(self.driver.inbox.shed - self._shed, tally.dropped["gap"])
+        tally.dropped.update(gap=-shed, overload=shed)
+        self._shed += shed
+        return chunks
+
+
+def feed_for(node: Source | LiveSource, duration_s: float, realtime: bool | None, live_run: bool) -> Feed:
+    if isinstance(node, LiveSource):
+        return LiveFeed(Listener(node), duration_s, live_run)
+    paced = node.realtime if realtime is None else realtime
+    return (PacedFeed if paced else Feed)(SourceReader(node), duration_s, live_run)

@@ -1,0 +1,235 @@
+"""A shard: the whole chains of many beds, advanced a tick at a time. Every executor runs this same class."""
+
+import logging
+import sys
+import threading
+import time
+import traceback
+from collections import deque
+from collections.abc import Iterator
+from concurrent import futures
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from flowgraph.registry import Plugin
+from flowgraph.runtime.bed import Bed
+from flowgraph.runtime.messages import Assignment, Orders, Progress, Report, Settings, Stall
+from flowgraph.runtime.outbox import Exporter, Outbox
+from flowgraph.runtime.warmup import rehearse
+
+log = logging.getLogger("flowgraph")
+
+# A tick costs a millisecond or two of messaging, and a result waits for up to one tick.
+TICK_S = 0.05
+
+# A shard reports at least this often, whether it is idle or has more to do.
+LONGEST_IDLE_S = 0.25
+LONGEST_LIVE_WORK_S = 0.05
+LONGEST_REPLAY_WORK_S = 0.5
+
+# After a crash, a bed makes up at most this much. Each checkpoint costs about as much as a second of the bed.
+CHECKPOINT_EVERY_S = 15.0
+
+
+@dataclass
+class _Tenant:
+    bed: Bed
+    exporter: Exporter
+    started_at: float = 0.0
+    checkpoint_at: float = 0.0
+    first_s: float = 0.0
+    busy_s: float = 0.0
+    length_s: float | None = None
+
+
+class Shard:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._tenants: dict[str, _Tenant] = {}
+        self._turn: deque[_Tenant] = deque()
+        self._outbox = Outbox()
+        self._pools: Any = {}
+        self._plugins: list[Plugin] = []
+        self._rehearsed: set[tuple[str, ...]] = set()
+        self._report = Report()
+        self._next_tick = 0.0
+        self._at_work: tuple[int, Bed] | None = None
+
+    def tick(self, orders: Orders) -> Report:
+        report = self._report
+        self._obey(orders)
+        if self._settings.live and not (orders.end or orders.release):
+            self._sleep_until_due()
+
+        began = time.perf_counter()
+        report.settled = self._work(orders.until_s)
+        self._look_over_beds()
+        self._outbox.empty_into(report)
+        report.busy_s = time.perf_counter() - began
+
+        self._report = Report()
+        return report
+
+    def stall(self) -> Stall | None:
+        """Which node is at work, and since when. Another thread asks this when a tick is overdue."""
+        if (at_work := self._at_work) is None or not at_work[1].at_node:
+            return None
+        thread, bed = at_work
+        files = [frame.f_code.co_filename for frame, _ in traceback.walk_stack(sys._current_frames()[thread])]
+        if any("numba" in file or "importlib" in file for file in files):
+            bed.since = time.perf_counter()  # compiling and importing are slow, and end
+        return Stall(bed.plan.id, bed.at_node, time.perf_counter() - bed.since)
+
+    def close(self) -> None:
+        for tenant in list(self._tenants.values()):
+            self._remove(tenant)
+
+    def _obey(self, orders: Orders) -> None:
+        for plugin in (plugin for plugin in orders.plugins if plugin not in self._plugins):
+            plugin.load()
+            self._plugins.append(plugin)
+        if orders.pools is not None:
+            self._pools = orders.pools
+
+        for tenant in filter(None, map(self._tenants.get, orders.release)):
+            with self._guarding(tenant):
+                self._report.checkpoints[tenant.bed.plan.id] = tenant.bed.checkpoint()
+                self._report.released.append(tenant.bed.plan.id)
+                self._remove(tenant)
+
+        if orders.topics is not None or orders.taps is not None:
+            self._outbox.topics = self._outbox.topics if orders.topics is None else orders.topics
+            self._outbox.taps = self._outbox.taps if orders.taps is None else orders.taps
+            for tenant in self._tenants.values():
+                tenant.exporter.subscribe()
+
+        self._admit(orders.start)
+        for tenant in filter(None, map(self._tenants.get, orders.end)):
+            with self._guarding(tenant):
+                tenant.bed.end(self._report.tally, tenant.exporter)
+                self._note_progress(tenant)
+
+    def _admit(self, assignments: list[Assignment]) -> None:
+        for assignment in assignments:
+            chain = tuple(node.type for node in assignment.plan.nodes)
+            if self._settings.live and assignment.started_at is None and chain not in self._rehearsed:
+                self._rehearsed.add(chain)
+                rehearse(assignment.plan, self._settings)
+        tenants = [self._prepare(assignment) for assignment in assignments]
+
+        # Real radars do not keep step, and paced beds that did would all wait for each other once a second.
+        now = time.time()
+        for index, (assignment, tenant) in enumerate(zip(assignments, tenants, strict=True)):
+            if tenant.bed.plan.id in self._tenants:
+                turn = index / len(assignments)
+                tenant.started_at = assignment.started_at or now + turn - assignment.reached_s
+                tenant.checkpoint_at = now + CHECKPOINT_EVERY_S * (0.25 + 0.75 * (index * 0.618 % 1))
+                with self._guarding(tenant):
+                    tenant.bed.start(tenant.started_at, assignment.reached_s, assignment.skip_ahead)
+                    tenant.first_s = tenant.bed.feeds[0].reached_s
+                    self._note_progress(tenant)
+
+    def _prepare(self, assignment: Assignment) -> _Tenant:
+        bed = Bed(assignment.plan, self._settings)
+        tenant = self._tenants[bed.plan.id] = _Tenant(bed, Exporter(bed, assignment.marks, self._outbox))
+        self._turn.append(tenant)
+        with self._guarding(tenant):
+            bed.build(self._pools, self._plugins)
+            if assignment.checkpoint is not None:
+                bed.restore(assignment.checkpoint)
+            elif assignment.start_s:
+                bed.start_at(assignment.start_s)
+            bed.open()
+            tenant.length_s = bed.length_s()
+        return tenant
+
+    def _sleep_until_due(self) -> None:
+        now = time.time()
+        due_at = min((tenant.bed.due_at for tenant in self._turn), default=now + LONGEST_IDLE_S)
+        time.sleep(min(max(due_at - now, self._next_tick - now, 0), LONGEST_IDLE_S))
+        self._next_tick = time.time() + TICK_S
+
+    def _work(self, until_s: float) -> bool:
+        """Give the beds turns until none has anything to do, or it is time to report. Return whether none has."""
+        live = self._settings.live
+        deadline = time.perf_counter() + (LONGEST_LIVE_WORK_S if live else LONGEST_REPLAY_WORK_S)
+        now, idle_turns = time.time(), 0
+        while True:
+            if idle_turns >= len(self._turn):
+                jobs = [] if live else [job for tenant in self._turn for job in tenant.bed.jobs]
+                if not jobs:
+                    return True
+                futures.wait(jobs, max(0.0, deadline - time.perf_counter()), futures.FIRST_COMPLETED)
+                idle_turns = 0
+
+            tenant = self._turn[0]
+            self._turn.rotate(-1)
+            idle_turns += 1
+            if tenant.bed.due_at <= now:
+                idle_turns = 0 if self._advance(tenant, until_s) else idle_turns
+                if time.perf_counter() > deadline:
+                    self._next_tick = 0.0
+                    return False
+
+    def _advance(self, tenant: _Tenant, until_s: float) -> bool:
+        began = tenant.bed.since = time.perf_counter()
+        self._at_work = threading.get_ident(), tenant.bed
+        try:
+            moved = tenant.bed.advance(until_s, self._report.tally, tenant.exporter)
+        except (Exception, SystemExit) as error:
+            self._fail(tenant, error)
+            return True
+        finally:
+            self._at_work = None
+        if moved:
+            tenant.busy_s += time.perf_counter() - began
+            self._note_progress(tenant)
+        return moved
+
+    def _look_over_beds(self) -> None:
+        now, report = time.time(), self._report
+        for tenant in list(self._turn):
+            bed = tenant.bed
+            if bed.ended:
+                report.ended.append(bed.plan.id)
+                self._remove(tenant)
+                continue
+            if bed.due_at <= now:
+                report.lag_s = max(report.lag_s, *(feed.lag_s(now) for feed in bed.feeds))
+                report.queued["source"] += sum(feed.queued for feed in bed.feeds)
+                report.queued["pool"] += bed.queued_for_pools()
+            if tenant.checkpoint_at <= now and not any(feed.driver.ended for feed in bed.feeds):
+                tenant.checkpoint_at = now + CHECKPOINT_EVERY_S
+                self._checkpoint(bed)
+
+    def _checkpoint(self, bed: Bed) -> None:
+        try:
+            self._report.checkpoints[bed.plan.id] = bed.checkpoint()
+        except TypeError as error:
+            log.warning("bed %s, node %s can't be checkpointed: %s", bed.plan.id, bed.at_node, error)
+            self._tenants[bed.plan.id].checkpoint_at = float("inf")
+
+    def _note_progress(self, tenant: _Tenant) -> None:
+        reached_s = min((feed.reached_s for feed in tenant.bed.feeds), default=0.0)
+        cost = tenant.busy_s / max(reached_s - tenant.first_s, 1.0)
+        progress = Progress(reached_s, tenant.length_s, tenant.started_at, cost, dict(tenant.exporter.marks))
+        self._report.progress[tenant.bed.plan.id] = progress
+
+    @contextmanager
+    def _guarding(self, tenant: _Tenant) -> Iterator[None]:
+        try:
+            yield
+        except (Exception, SystemExit) as error:
+            self._fail(tenant, error)
+
+    def _fail(self, tenant: _Tenant, error: BaseException) -> None:
+        """A node that raises stops its own bed, and no other."""
+        self._report.failed[tenant.bed.plan.id] = tenant.bed.failure(error)
+        self._note_progress(tenant)
+        self._remove(tenant)
+
+    def _remove(self, tenant: _Tenant) -> None:
+        del self._tenants[tenant.bed.plan.id]
+        self._turn = deque(other for other in self._turn if other is not tenant)
+        tenant.bed.close()

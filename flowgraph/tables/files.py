@@ -1,0 +1,117 @@
+"""What all table files share: rows wait in memory until a commit, which either happens whole or not at all."""
+
+from __future__ import annotations
+
+import os
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar
+
+from pydantic import Field
+
+from flowgraph.errors import RunError
+from flowgraph.node import state
+from flowgraph.ports import Input
+from flowgraph.streams import ROWS, SIGNAL, StreamType
+from flowgraph.ward import WardNode
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+# The bound of the rows that wait while the disk is full: over an hour of vitals for 500 beds.
+MAX_WAITING_BYTES = 256_000_000
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """Readers see the old content or the new, and a write that fails leaves the old."""
+    draft = path.with_name(f".{path.name}.draft")
+    try:
+        draft.write_bytes(content)
+        draft.replace(path)
+    except OSError as error:
+        draft.unlink(missing_ok=True)
+        raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+class TableFile(WardNode):
+    suffix: ClassVar[str]
+
+    input = Input(ROWS, SIGNAL)
+
+    path: Path | None = Field(None, description="The file, relative to --out. By default it has the node's name.")
+
+    @cached_property
+    def file(self) -> Path:
+        name = self.path or Path(self.context.name.replace("/", "-") + self.suffix)
+        return self.context.out / name.expanduser()
+
+    @state
+    def committed(self) -> int:
+        """How much of the file is there for good, in a unit of the format's choosing."""
+        return 0
+
+    @cached_property
+    def waiting(self) -> list[pa.RecordBatch]:
+        return []
+
+    @property
+    def backlog(self) -> int:
+        return sum(batch.num_rows for batch in self.waiting) if self._failing else 0
+
+    _failing: bool = False
+
+    def process(self, batch: pa.RecordBatch, stream: StreamType) -> None:
+        self.waiting.append(batch)
+
+    def commit(self) -> None:
+        if not self.waiting:
+            return
+        import pyarrow as pa
+
+        self.waiting[:] = [pa.concat_batches(self.waiting)]
+        self._failing = True
+        try:
+            self.committed = self.append(self.waiting[0])
+        except OSError as error:
+            if self.waiting[0].nbytes > MAX_WAITING_BYTES:
+                raise RunError(f"can't write {self.file} ({error.strerror}), and no more rows can wait") from error
+            raise
+        self.waiting.clear()
+        self._failing = False
+
+    def append(self, batch: pa.RecordBatch) -> int:
+        """Add rows to the file, or else leave it as it was. Return the new value of `committed`."""
+        raise NotImplementedError
+
+
+class TextTable(TableFile):
+    """A file of lines. `committed` counts bytes."""
+
+    def header(self) -> bytes:
+        return b""
+
+    def lines(self, batch: pa.RecordBatch) -> bytes:
+        raise NotImplementedError
+
+    def open(self) -> None:
+        self.file.parent.mkdir(parents=True, exist_ok=True)
+        self.file.touch()
+        if self.file.stat().st_size < self.committed:
+            raise RunError(f"{self.file} is shorter than the run left it, so the run can't be carried on")
+        self.committed = self._write(b"" if self.committed else self.header())
+
+    def append(self, batch: pa.RecordBatch) -> int:
+        return self._write(self.lines(batch))
+
+    def _write(self, text: bytes) -> int:
+        try:
+            with self.file.open("r+b") as file:
+                file.truncate(self.committed)
+                file.seek(self.committed)
+                file.write(text)
+        except OSError as error:
+            with suppress(OSError):
+                os.truncate(self.file, self.committed)
+            raise OSError(error.errno, error.strerror, str(self.file)) from None
+        return self.committed + len(text)
