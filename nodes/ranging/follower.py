@@ -9,11 +9,12 @@ from pydantic import Field
 
 from flowgraph import Output, Signal, StreamType, Table, kernel, state
 from flowgraph.streams import INSTANT_S, Array, samples_before
-from nodes.arrays import ComplexArray, FloatArray
+from nodes.arrays import BoolArray, ComplexArray, FloatArray
 from nodes.demodulation.phase import displacement_type, mm_per_radian
 from nodes.kinds import DISPLACEMENT, QUALITY
 from nodes.patients import PatientName
 from nodes.ranging.profiles import GatedNode, detail
+from nodes.ranging.unrest import Unrest
 from nodes.ranging.watch import Layout, Watch
 
 # Fits need no more frames a second than this, and at least the second figure to tell motion from noise.
@@ -27,24 +28,24 @@ COLUMNS = {**QUALITY.columns, "range_m": float, "millimetres": bool, "undersampl
 
 
 @kernel
-def turn_by_turn(echo: ComplexArray, track: FloatArray, coasting: int) -> FloatArray:
-    """Add up the angle from each echo to the next. The first is the last one that was not lost, seen anew.
+def add_up_turns(turns: ComplexArray, arrived: BoolArray, track: FloatArray, coasting: int) -> FloatArray:
+    """The phase at each frame, from the turn that each frame that arrived has made since the last such.
 
     `track` holds the phase so far, its latest step and the frames lost since, and is brought up to date.
     """
-    phases = np.full(len(echo) - 1, np.nan)
-    before = echo[0]
-    for index in range(len(phases)):
-        now = echo[index + 1]
-        if not math.isfinite(now.real + now.imag):
+    phases = np.full(len(arrived), np.nan)
+    taken = 0
+    for index in range(len(arrived)):
+        if not arrived[index]:
             track[2] += 1
             continue
 
         expected = track[1] * (track[2] + 1) if 0 < track[2] <= coasting else 0.0
-        turn = now * before.conjugate() * complex(math.cos(expected), -math.sin(expected))
+        turn = turns[taken] * complex(math.cos(expected), -math.sin(expected))
         step = expected + math.atan2(turn.imag, turn.real)
         track[0], track[1], track[2] = track[0] + step, step / (track[2] + 1), 0
-        phases[index], before = track[0], now
+        phases[index] = track[0]
+        taken += 1
     return phases
 
 
@@ -69,7 +70,7 @@ class Follow(GatedNode, type="range.follow"):
     @state
     def watch(self) -> Watch:
         bins = detail(self.input, "range_start_m"), detail(self.input, "range_step_m"), self.bins.start, self.bins.stop
-        return Watch(Layout(*bins, mm_per_radian(self.input.carrier_hz), self.patient))
+        return Watch(Layout(*bins, mm_per_radian(self.input.carrier_hz)), Unrest(self.patient))
 
     @state
     def this_second(self) -> list[Array]:
@@ -106,15 +107,14 @@ class Follow(GatedNode, type="range.follow"):
 
     def _phases(self, part: Signal) -> FloatArray:
         lost, beam = part.lost(), self.watch.beam
-        cells = np.concatenate((self.last_frame, part.values.reshape(len(part), -1)))
-        arrived = np.ones(len(cells), bool) if lost is None else np.concatenate(([True], ~lost))
-        self.last_frame = cells[arrived.nonzero()[0][-1:]]
-        if beam is None:
+        arrived = np.ones(len(part), bool) if lost is None else ~lost
+        cells = np.concatenate((self.last_frame, part.values.reshape(len(part), -1)[arrived]))
+        self.last_frame = cells[-1:]
+        if beam is None and self.watch.starting:
             return np.full(len(part), np.nan)
 
-        echo = np.full(len(cells), complex(math.nan))
-        echo[arrived] = beam.echo(cells[arrived])
-        return turn_by_turn(echo, self.track, int(COASTING_S * self.input.rate_hz))
+        turns = np.ones(len(cells) - 1, np.complex128) if beam is None else beam.turns(cells)
+        return add_up_turns(turns, arrived, self.track, int(COASTING_S * self.input.rate_hz))
 
     def _row(self, second: int) -> dict[str, Any]:
         frames, self.this_second = np.concatenate(self.this_second), []

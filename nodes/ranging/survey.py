@@ -18,23 +18,38 @@ DRIFT_SHARE = 0.01
 # A living bin varies this many times more than the quietest quarter of the bins.
 ABOVE_QUIET = 2.0
 
+# A body that moves fast looks like noise, but this much stronger than the quiet bins, and this share of the still echo.
+STIRRING_OVER_QUIET = 30.0
+STIRRING_SHARE = 0.01
+
+# An echo that spins has less than this share of its power along one line; one that vibrates has it all there.
+SPIN_FLATNESS = 0.5
+
 # Two bins that move this much alike show the same mover: the weaker is a side lobe or a ghost.
 SAME_MOVER = 0.8
 
 
 class Survey(NamedTuple):
-    """For each bin the power that moves smoothly, and whether that is more than chance; each channel's noise power."""
+    """What moves in each bin, and how far each channel can be trusted.
+
+    Attributes:
+        activity: The power that moves smoothly. It is `living` where that is more than chance.
+        stirring: Much moves, though perhaps too fast to be smooth.
+        trust: The inverse of a channel's noise power, relative to the noisiest.
+    """
 
     activity: FloatArray
     living: BoolArray
-    noise: FloatArray
+    stirring: BoolArray
+    trust: FloatArray
 
 
 @kernel(fastmath=True)
 def _moments(cells: Array) -> FloatArray:
-    """For each column of (time, cells): the power of its mean, and four sums over what its trend leaves.
+    """For each column of (time, cells): the power of its mean, and five sums over what its trend leaves.
 
-    They are the power, its likeness from frame to frame, and the same two for the turn from frame to frame.
+    They are the power, its likeness from frame to frame, the same two for the turn from frame to frame, and the
+    power that lies along one line.
     """
     count, width = cells.shape
     middle = (count - 1) / 2
@@ -45,7 +60,8 @@ def _moments(cells: Array) -> FloatArray:
             mean[cell] += cells[frame, cell] * (1 / count)
             slope[cell] += cells[frame, cell] * lever
 
-    sums = np.zeros((5, width))
+    sums = np.zeros((6, width))
+    squares = np.zeros(width, np.complex128)
     before, turned = np.zeros(width, np.complex128), np.zeros(width, np.complex128)
     for frame in range(count):
         for cell in range(width):
@@ -55,9 +71,11 @@ def _moments(cells: Array) -> FloatArray:
             sums[2, cell] += turn.real
             sums[3, cell] += turn.real**2 + turn.imag**2
             sums[4, cell] += turn.real * turned[cell].real + turn.imag * turned[cell].imag
+            squares[cell] += rest * rest
             before[cell], turned[cell] = rest, turn
     for cell in range(width):
         sums[0, cell] = count * (mean[cell].real ** 2 + mean[cell].imag ** 2)
+        sums[5, cell] = abs(squares[cell])
     return sums
 
 
@@ -67,20 +85,22 @@ def survey(profiles: Array) -> Survey:
     An echo is smooth if it is like the last frame's, or, where it spins too fast for that, if its turn is.
     """
     count = len(profiles)
-    moments = _moments(profiles.reshape(count, -1)).reshape(5, *profiles.shape[1:]) / count
+    moments = _moments(profiles.reshape(count, -1)).reshape(6, *profiles.shape[1:]) / count
     noise = _lower_quartile(np.minimum(moments[1], moments[1] - moments[2]))
 
     # A noisy receiver counts for less, and a dead one for nothing.
     trust = np.divide(noise.max(), noise, out=np.zeros_like(noise), where=noise > 0) if noise.any() else noise + 1
     still, power, alike = trust @ moments[:3]
-    turns, turns_alike = trust**2 @ moments[3:]
+    turns, turns_alike = trust**2 @ moments[3:5]
     with np.errstate(invalid="ignore", divide="ignore"):
-        smoothness = np.nan_to_num(np.maximum(alike / power, turns_alike / turns))
+        spinning = trust @ moments[5] < SPIN_FLATNESS * power
+        smoothness = np.nan_to_num(np.maximum(alike / power, spinning * turns_alike / turns))
 
     chance = 1 / math.sqrt(count)
     activity = np.maximum(power * (smoothness - chance) - DRIFT_SHARE**2 * still, 0)
     living = (smoothness > CHANCE_SMOOTHNESS * chance) & (activity > ABOVE_QUIET * (trust @ noise))
-    return Survey(activity, living, noise)
+    stirring = power > np.maximum(STIRRING_OVER_QUIET * (trust @ noise), STIRRING_SHARE * still)
+    return Survey(activity, living, stirring, trust)
 
 
 def _lower_quartile(powers: FloatArray) -> FloatArray:
