@@ -123,7 +123,8 @@ def _fit_stretch(stamps_s: Array, values: Array) -> _Stretch:
         period_s = stamps_s[-1] / periods.sum()
         lateness_s = stamps_s[1:] - np.cumsum(periods) * period_s
         skips = np.flatnonzero(periods > 1)
-        hole_rows, holes_s, uneven = skips + 1, (periods[skips] - 1) * period_s, False
+        hole_rows, holes_s = skips + 1, (periods[skips] - 1) * period_s
+        uneven = _wanders(lateness_s, period_s, tick_s)
 
     return _Stretch(len(steps_s), period_s, hole_rows, holes_s, tick_s, float(np.ptp(lateness_s)), uneven)
 

@@ -59,7 +59,9 @@ def align_beats(beats_s: FloatArray, reference_s: FloatArray, most_offset_s: flo
 
     drifts_ppm = np.arange(-MOST_DRIFT_PPM, MOST_DRIFT_PPM, 1e6 * OFFSET_STEP_S / span_s) if drift else np.zeros(1)
     reach_s = most_offset_s + drift * MOST_DRIFT_PPM / 1e6 * (first_s + span_s)
-    pairs = [reference_s[slice(*np.searchsorted(reference_s, [time_s - reach_s, time_s + reach_s]))] for time_s in early_s]
+    pairs = [
+        reference_s[slice(*np.searchsorted(reference_s, [time_s - reach_s, time_s + reach_s]))] for time_s in early_s
+    ]
     paired_s = np.concatenate([np.empty(0), *pairs])
     lags_s = np.repeat(early_s, [len(partners) for partners in pairs]) - paired_s
 

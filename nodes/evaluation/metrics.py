@@ -38,7 +38,11 @@ def agreement(estimates: FloatArray, references: FloatArray) -> Figures:
     errors, means = estimates - references, (estimates + references) / 2
 
     names = "mae rmse max_error relative_error_pct bias lower_limit upper_limit rpc rpc_pct cv_pct correlation"
-    figures: Figures = {"references": int(known.sum()), "pairs": len(errors), "coverage": share(both.sum(), known.sum())}
+    figures: Figures = {
+        "references": int(known.sum()),
+        "pairs": len(errors),
+        "coverage": share(both.sum(), known.sum()),
+    }
     figures |= dict.fromkeys(names.split())
     if len(errors) > 0:
         figures["mae"] = float(np.abs(errors).mean())
@@ -111,10 +115,13 @@ class BeatTally(Tally):
 
 @dataclass(frozen=True)
 class EventTally(Tally):
+    """`spans_s` has a row for each detected event: its start and its end."""
+
     references: int
     found: int
     false_alarms: int
     hours: float
+    spans_s: FloatArray
 
     def figures(self) -> Figures:
         counts = {"references": self.references, "found": self.found, "false_alarms": self.false_alarms}
@@ -165,5 +172,9 @@ def score_events(detected: Sequence[Event], references: Sequence[Event], hours: 
     """Events of one kind. A reference event is found if a detected one touches it; one that touches none is false."""
     spans_s = np.array([event[1:] for event in detected]).reshape(-1, 1, 2)
     true_s = np.array([event[1:] for event in references]).reshape(1, -1, 2)
-    touch = np.maximum(spans_s[..., 0], true_s[..., 0]) <= np.minimum(spans_s[..., 1], true_s[..., 1]) + EVENT_TOLERANCE_S
-    return EventTally(len(references), int(touch.any(axis=0).sum()), int((~touch.any(axis=1)).sum()), hours)
+    touch = (
+        np.maximum(spans_s[..., 0], true_s[..., 0]) <= np.minimum(spans_s[..., 1], true_s[..., 1]) + EVENT_TOLERANCE_S
+    )
+    return EventTally(
+        len(references), int(touch.any(axis=0).sum()), int((~touch.any(axis=1)).sum()), hours, spans_s[:, 0]
+    )

@@ -97,7 +97,9 @@ class Reference:
             cycles(self.breaths),
             series(self.chest),
             series(self.absent),
-            tuple(Event(kind, start * stretch + offset_s, end * stretch + offset_s) for kind, start, end in self.events),
+            tuple(
+                Event(kind, start * stretch + offset_s, end * stretch + offset_s) for kind, start, end in self.events
+            ),
             self.event_kinds,
         )
 

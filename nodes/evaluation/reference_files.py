@@ -122,7 +122,9 @@ def _waveform(table: Table, type: ReferenceType, rate_hz: float | None, column: 
         fitting = [index for index in _titled(table, TYPE_WORDS[type]) if index in free] or free
         if len(fitting) != 1:
             mend = how_to_give("columns")
-            raise FormatError(f"{path}: it is not clear which column is the {type}; {listed(table.columns)}; give {mend}")
+            raise FormatError(
+                f"{path}: it is not clear which column is the {type}; {listed(table.columns)}; give {mend}"
+            )
     chosen = fitting[0] if column is None else table.find(column)
 
     # Any waveform is read as a displacement is. Its scale does not matter.
