@@ -29,6 +29,32 @@ def samples_before(time_s: float, rate_hz: float) -> int:
 
 
 @dataclass(frozen=True)
+class Display:
+    """How the ward page and the metrics show rows that say how a bed is doing.
+
+    Attributes:
+        labels: The name and the unit of each reading, by its column.
+        confidences: The column that holds each reading's confidence, from 0 to 1.
+        quality: The column that holds the signal's quality, from 0 to 1.
+        events: The column that lists the open events, joined by "+". The result table of the same name has those that
+            have ended, as `kind`, `start_s` and `end_s`.
+        waveforms: The signals to draw, by the last part of their names, with their labels. The first goes on the tile.
+        alarms: The states and events that put a bed first on the page.
+        warnings: Those that put it next.
+        idle: The states that put it last, because there is nothing to watch.
+    """
+
+    labels: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+    confidences: Mapping[str, str] = field(default_factory=dict)
+    quality: str = "quality"
+    events: str = "events"
+    waveforms: Mapping[str, str] = field(default_factory=dict)
+    alarms: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    idle: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Kind:
     """What a stream means. A kind with a `dtype` is a signal; one without is rows.
 
@@ -37,6 +63,7 @@ class Kind:
         result: A run writes each bed's last stream of this kind to the table that bears the kind's name.
         states: The values of a `state` column. Such rows say how a bed is doing, to the live table and the metrics.
         readings: The columns of such rows that hold what is measured.
+        display: How such rows are shown.
     """
 
     name: str
@@ -46,6 +73,7 @@ class Kind:
     result: bool = field(default=False, compare=False)
     states: tuple[str, ...] = field(default=(), compare=False)
     readings: tuple[str, ...] = field(default=(), compare=False)
+    display: Display = field(default_factory=Display, compare=False, repr=False)
 
     @property
     def is_signal(self) -> bool:

@@ -1,6 +1,7 @@
 """The kinds of stream that radar nodes pass to each other."""
 
 from flowgraph import Kind
+from flowgraph.streams import Display
 
 STATES = ("starting", "measuring", "moving", "absent", "no_signal")
 
@@ -42,6 +43,14 @@ VITALS = Kind(
     result=True,
     states=STATES,
     readings=("resp_rate_bpm", "heart_rate_bpm"),
+    display=Display(
+        labels={"resp_rate_bpm": ("Breathing", "/min"), "heart_rate_bpm": ("Heart", "/min")},
+        confidences={"resp_rate_bpm": "resp_confidence", "heart_rate_bpm": "heart_confidence"},
+        waveforms={"breathing": "Breathing", "chest": "Chest motion"},
+        alarms=("apnea", "bradycardia", "tachycardia", "bradypnea", "tachypnea"),
+        warnings=("no_signal", "signal_lost", "hypopnea", "periodic_breathing", "bed_exit"),
+        idle=("absent",),
+    ),
 )
 BEATS = Kind("beats", columns={"interval_ms": float}, result=True)
 
