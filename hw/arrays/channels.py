@@ -42,6 +42,10 @@ def channel_recording(path: Path, contents: Contents, settings: Settings) -> Rec
     if not channels:
         raise FormatError(f"{path}: this {contents.format} file holds no vector or matrix of numbers; check the export")
 
+    if "0" in settings.columns[:2] and len(settings.columns) > 1 and all(map(str.isdecimal, settings.columns)):
+        contents.warnings.append("columns count from 1, but as 0 is among those given, they are counted from 0")
+        settings = dataclasses.replace(settings, columns=tuple(str(int(number) + 1) for number in settings.columns))
+
     named = [channel for name in settings.columns for channel in _find(path, contents, channels, name, settings)]
     if len({channel.clock[1] for channel in named}) > 1:
         raise missing(path, columns=f"{' and '.join(settings.columns)} are sampled at different rates")

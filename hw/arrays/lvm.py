@@ -42,7 +42,7 @@ class Segment:
 
     @property
     def period_s(self) -> float:
-        """Delta_X may have only six decimals. A round rate that would be printed the same is taken to be the true one."""
+        """Delta_X may have only six decimals. A round rate that would be printed the same is the true one."""
         printed = self.tag("Delta_X").replace(",", ".")
         period_s = _number(printed)
         if not 1e-9 < period_s < 1e6:

@@ -109,7 +109,7 @@ def _packing(path: Path, waveform: Waveform, settings: Settings, raw: bytes) -> 
     if offset_binary and settings.layout != "tsw1400":
         warnings.append(f"{OFFSET_BINARY}; the offset is taken off")
 
-    lanes = waveform.lanes or (4 if waveform.interleaved or waveform.receivers == 3 else 2)
+    lanes = waveform.lanes or (4 if offset_binary else waveform.likely_lanes)
     packing = Packing(waveform, settings.layout or LAYOUTS[lanes][offset_binary], offset_binary)
     if settings.layout is None:
         layouts = LAYOUTS[waveform.lanes] if waveform.lanes else LAYOUTS[2] + LAYOUTS[4]

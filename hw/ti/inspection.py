@@ -29,8 +29,8 @@ def sharpest(expected: Packing, others: list[Packing], raw: bytes) -> Packing:
     if not rivals or expected.frame_bytes > len(raw):
         return expected
 
-    best = min(rivals, key=lambda packing: _entropy_bits(packing, raw))
-    clear = not expected.possible or _entropy_bits(best, raw) < _entropy_bits(expected, raw) - CLEARLY_SHARPER_BITS
+    best = min(rivals, key=lambda packing: _scatter_bits(packing, raw))
+    clear = not expected.possible or _scatter_bits(best, raw) < _scatter_bits(expected, raw) - CLEARLY_SHARPER_BITS
     return best if clear else expected
 
 
@@ -47,9 +47,15 @@ def _spectrum(packing: Packing, raw: bytes) -> Array:
     return np.mean(np.abs(np.fft.fft(chirps * np.hanning(chirps.shape[-1]))) ** 2, axis=(0, 1, 2))
 
 
-def _entropy_bits(packing: Packing, raw: bytes) -> float:
+def _scatter_bits(packing: Packing, raw: bytes) -> float:
+    """The entropy of the range spectrum. That between its halves counts thrice: echoes belong in one of them."""
     power = _spectrum(packing, raw)
     if not power.any():
         return np.inf
+    halves = np.array([half.sum() for half in np.array_split(power, 2)])
+    return _entropy_bits(power) + 2 * _entropy_bits(halves)
+
+
+def _entropy_bits(power: Array) -> float:
     shares = power[power > 0] / power.sum()
     return float(-np.sum(shares * np.log2(shares)))

@@ -88,7 +88,7 @@ def _profiles(parts: Parts, radar: _Radar, survey: list[Frame], settings: Settin
         found = measurement_in(frame)
         if found is None or _form(frame, found) != usual:
             return None
-        values = np.array(found.phase_rad) if own_phase else found.profile[None]
+        values = np.array(found.phase_rad) if own_phase else found.echoes[None]
         return values, found.readings(radar.range_step_m)
 
     slots, fetch, readings = _index(parts, decode, 1, radar.rate_hz)

@@ -44,6 +44,11 @@ class Measurement:
         """With its clutter removal on, the firmware writes the magnitude in both halves of each pair."""
         return not self.profile.any() or not np.array_equal(self.profile.real, self.profile.imag)
 
+    @property
+    def echoes(self) -> Array:
+        """The profile with a phase that grows as the chest comes nearer, like that of every other radar here."""
+        return self.profile.conj()
+
     def readings(self, range_step_m: float) -> Readings:
         rates_bpm = rate_or_unknown(self.resp_rate_bpm), rate_or_unknown(self.heart_rate_bpm)
         return Readings(*rates_bpm, self.tracked_bin * range_step_m)

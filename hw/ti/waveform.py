@@ -95,6 +95,11 @@ class Waveform:
         return len(self.transmitters) * self.loops
 
     @property
+    def likely_lanes(self) -> int:
+        """Only four-lane parts interleave their receivers, or take three of them."""
+        return self.lanes or (4 if self.interleaved or self.receivers == 3 else 2)
+
+    @property
     def chirps_a_block(self) -> int:
         if self.chirp_threshold:
             return self.chirp_threshold
