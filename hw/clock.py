@@ -5,7 +5,7 @@ are then taken as evenly spaced, and only time that is never made up counts as a
 stamps only where no steady clock fits them, or where the signal itself shows that the stamps are right.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -144,7 +144,7 @@ def _find_holes(stamps_s: Array, period_s: float, tick_s: float) -> tuple[Array,
     around = int(max(CATCH_UP_S, PAUSE_TICKS * tick_s) / period_s) + 1
 
     rows, holes_s = [0], []
-    for row in np.flatnonzero(steps_s > PAUSE_TICKS * tick_s) + 1:
+    for row in (np.flatnonzero(steps_s > PAUSE_TICKS * tick_s) + 1).tolist():
         # A stamp is only ever late, so the earliest on each side tell the true time.
         backlog = int(steps_s[row - 1] / period_s)
         before_s = lateness_s[max(rows[-1], row - around) : row].min()
@@ -198,5 +198,5 @@ def _whole_periods(steps_s: Array) -> Array | None:
 def _plainest_rate(rate_hz: float, duration_s: float, jitter_s: float) -> float:
     """The rate with the fewest decimals that the stamps allow: 50, not 49.9991."""
     allowed = min(STEADY_TOLERANCE, max(jitter_s / duration_s, 1e-7))
-    candidates: Sequence[float] = [round(rate_hz, decimals) for decimals in range(8)]
+    candidates = [round(rate_hz, decimals) for decimals in range(8)]
     return next((plain for plain in candidates if abs(plain / rate_hz - 1) <= allowed), rate_hz)

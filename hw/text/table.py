@@ -140,7 +140,8 @@ class Table:
         for place, column in enumerate(table.columns):
             is_date = self.columns[indices[place]].is_date
             parts = [np.from_dlpack(chunk.view(pa.int64()) if is_date else chunk) for chunk in column.chunks if chunk]
-            block[:, place] = np.concatenate([np.empty(0), *parts]) / (1e9 if is_date else 1)
+            block[:, place] = np.concatenate([np.empty(0), *parts])
+            block[:, place] /= 1e9 if is_date else 1
         return block
 
     def _parse_cells(self, first_line: int, text: str, indices: Sequence[int]) -> Array:

@@ -107,17 +107,17 @@ def align_waveforms(chest: Series, belt: Series, most_offset_s: float, drift: bo
         return ClockFit(lag * step_s, 0.0, "breathing waveform", abs(correlation))
 
     # Follow the lag from stretch to stretch, never by as much as half a breath.
-    ours, length, found = ours * np.sign(correlation), round(STRETCH_S / step_s), []
+    ours, length, lags_s = ours * np.sign(correlation), round(STRETCH_S / step_s), {}
     lag, _ = _best_lag(ours[: 5 * length], theirs[: 5 * length], round(most_offset_s / step_s))
     for start in range(0, len(times_s) - length + 1, length // 2):
         shifted = np.interp(np.arange(start, start + length) - lag, np.arange(len(theirs)), theirs, np.nan, np.nan)
         change, local = _best_lag(ours[start : start + length], shifted, round(0.5 / step_s))
         if local > LEAST_CORRELATION:
             lag += change
-            found.append((times_s[start + length // 2] - lag * step_s, lag * step_s))
-    if len(found) < 3:
+            lags_s[times_s[start + length // 2] - lag * step_s] = lag * step_s
+    if len(lags_s) < 3:
         return ClockFit(lag * step_s, 0.0, "breathing waveform", abs(correlation))
-    slope, offset_s = np.polyfit(*np.transpose(found), 1)
+    slope, offset_s = np.polyfit(list(lags_s), list(lags_s.values()), 1)
     return ClockFit(float(offset_s), float(1e6 * slope), "breathing waveform", abs(correlation))
 
 
@@ -156,7 +156,11 @@ def _best_lag(ours: FloatArray, theirs: FloatArray, reach: int, either_sign: boo
         count = max(0, len(ours) - abs(lag))
         pair = np.stack([ours[max(lag, 0) :][:count], theirs[max(-lag, 0) :][:count]])
         pair = pair[:, np.isfinite(pair).all(axis=0)]
-        return float(np.corrcoef(pair)[0, 1]) if pair.shape[1] > 10 and np.ptp(pair, axis=1).min() > 1e-9 else 0.0
+        return (
+            float(np.corrcoef(pair[0], pair[1])[0, 1])
+            if pair.shape[1] > 10 and np.ptp(pair, axis=1).min() > 1e-9
+            else 0.0
+        )
 
     correlations = np.array([correlation(lag) for lag in range(-reach - 1, reach + 2)])
     heights = np.abs(correlations) if either_sign else correlations

@@ -139,9 +139,9 @@ def _states(bed: Bed, readings: Readings) -> Html | None:
     seen = sorted((state for state in STATES if readings.share_of(state) > 0), key=readings.share_of, reverse=True)
     for state in seen:
         ends_s = readings.times_s[readings.in_state(state)]
-        chart.spans(ends_s - 1, ends_s, state, lane=0)
+        chart.spans(np.column_stack([ends_s - 1, ends_s]), state, lane=0)
     for lane, kind in enumerate(kinds, 1):
-        chart.spans(*np.transpose([event[1:] for event in events if event.kind == kind]), "event", lane)
+        chart.spans([event[1:] for event in events if event.kind == kind], "event", lane)
     return figure("States and events", chart.html(), keys={state.replace("_", " "): state for state in seen})
 
 

@@ -16,6 +16,7 @@ Range = tuple[float, float]
 FULL_WIDTH, HALF_WIDTH = 1040, 510
 LEFT, RIGHT, TOP, BOTTOM = 96, 14, 8, 24
 AXIS_TITLE_HEIGHT = 18
+LANE_HEIGHT = 20
 
 TIME_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14_400, 43_200, 86_400)
 
@@ -64,7 +65,7 @@ class Chart:
 
     @classmethod
     def of_lanes(cls, label: str, x: Range, lanes: Sequence[str]) -> "Chart":
-        return cls(label, x, (0, len(lanes)), height=TOP + BOTTOM + 20 * len(lanes), lanes=lanes)
+        return cls(label, x, (0, len(lanes)), height=TOP + BOTTOM + LANE_HEIGHT * len(lanes), lanes=lanes)
 
     def equalise(self) -> None:
         """Widen one axis so that both have the same scale, and a circle is round."""
@@ -110,8 +111,9 @@ class Chart:
             f'<text class="note" x="{across - 4}" y="{down + (13 if below else -4):.1f}">{escape(label)}</text>'
         )
 
-    def spans(self, starts: ArrayLike, ends: ArrayLike, style: str, lane: int | None = None) -> None:
-        """Stretches of x, in one lane or over the full height. However short, each is a pixel wide."""
+    def spans(self, spans: ArrayLike, style: str, lane: int) -> None:
+        """Stretches of x, each a start and an end, in one lane. However short, each is a pixel wide."""
+        starts, ends = np.reshape(spans, (-1, 2)).T
         covered = np.zeros(self._size[0] + 3, int)
         first = np.clip(np.rint(self._across(starts)), 0, self._size[0] - 1).astype(int)
         last = np.clip(np.rint(self._across(ends)), first + 1, self._size[0]).astype(int)
@@ -119,8 +121,9 @@ class Chart:
         np.add.at(covered, last + 1, -1)
         edges = np.flatnonzero(np.diff(np.cumsum(covered) > 0)).reshape(-1, 2)
 
-        top, height = (0, self._size[1]) if lane is None else (20 * lane + 3, 14)
-        path = "".join(f"M{start} {top}H{end}v{height}H{start}z" for start, end in edges.tolist())
+        path = "".join(
+            f"M{start} {LANE_HEIGHT * lane + 3}H{end}v{LANE_HEIGHT - 6}H{start}z" for start, end in edges.tolist()
+        )
         self.marks.append(f'<path class="span {style}" d="{path}"/>')
 
     def image(self, shares: FloatArray, x: Range, y: Range) -> None:
@@ -135,7 +138,7 @@ class Chart:
         y_ticks = [
             (float(self._down(y)), text) for y, text in ticks(self.y, max(2, height // 22)) if y >= self.least_tick
         ]
-        y_labels = [(20.0 * lane + 10, name) for lane, name in enumerate(self.lanes)] or y_ticks
+        y_labels = [(LANE_HEIGHT * (lane + 0.5), name) for lane, name in enumerate(self.lanes)] or y_ticks
 
         grid = "".join(f"M{x:.1f} 0V{height}" for x, _ in x_ticks)
         grid += "".join(f"M0 {y:.1f}H{width}" for y, _ in y_ticks if not self.lanes)

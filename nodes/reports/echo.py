@@ -51,7 +51,7 @@ def _range_time(bed: Bed, recording: Recording) -> Html:
 
     stream, profiles = bed.stream, np.nan_to_num(frames)
     if stream.kind != RANGE_PROFILE:
-        node = (RangeFft() if stream.kind == CHIRPS else Downconvert()).connect({"input": stream})
+        node = (RangeFft if stream.kind == CHIRPS else Downconvert).model_validate({}).connect({"input": stream})
         stream, profiles = node.output, node.process(Signal(stream, profiles))
 
     bins_m = distances_m(stream)

@@ -247,5 +247,5 @@ def _events(case: Case, scores: Mapping[str, Score]) -> Html | None:
 
     chart = Chart.of_lanes("Events", (0, case.bed.duration_s), [name for name, _, _ in lanes])
     for lane, (_, style, spans_s) in enumerate(lanes):
-        chart.spans(*np.reshape(spans_s, (-1, 2)).T, style, lane)
+        chart.spans(spans_s, style, lane)
     return figure("Events", chart.html(), keys={"reference": "reference", **styles})

@@ -58,7 +58,7 @@ class Motion:
         return figure("Spectrogram", chart.html(), note="of the chest's speed; the white lines are the reported rates")
 
     def _best_excerpt(self) -> tuple[Range, np.ndarray]:
-        """The excerpt with the most readings, as a span and as its rows in the sketch."""
+        """Of the excerpts with the most readings the one nearest the middle, as a span and as its rows in the sketch."""
         ends_s = self.readings.column(EXCERPTS)
         if len(ends_s) == 0:
             return (0.0, min(EXCERPT_S, self.bed.duration_s)), ends_s > 0
@@ -66,7 +66,7 @@ class Motion:
         def worth(end_s: float) -> tuple[float, float]:
             during = (self.readings.times_s > end_s - EXCERPT_S) & (self.readings.times_s <= end_s)
             coverage = sum(self.readings.typical(rate, during)[1] for rate in RATES)
-            return coverage, np.count_nonzero(ends_s == end_s)
+            return round(coverage, 1), -abs(end_s - 0.6 * self.bed.duration_s)
 
         rows = ends_s == max(np.unique(ends_s), key=worth)
         at_s = self.readings.column(EXCERPTS, "at_s")[rows]

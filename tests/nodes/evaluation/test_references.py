@@ -1,0 +1,110 @@
+import numpy as np
+import pytest
+
+from flowgraph import InputError
+from hw import FormatError
+from nodes.evaluation.pairing import pair_up
+from nodes.evaluation.reference import Event
+from nodes.evaluation.reference_files import read_reference
+from tests.nodes.analysis.command_line import save
+from tests.nodes.evaluation.sensors import beat_times, ecg
+
+
+def written(path, text, encoding="utf-8"):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text, encoding=encoding)
+    return path
+
+
+def test_an_ecg_saved_by_a_european_spreadsheet_gives_the_beats_of_the_clean_file(tmp_path):
+    true_s = beat_times(70, 20)
+    lead = ecg(true_s, 20, 250)
+    clean = save(tmp_path / "a.csv", time_ms=4 * np.arange(len(lead)), spo2=np.full(len(lead), 97), ECG_mV=lead)
+    text = "Export\n\n" + clean.read_text().replace(",", ";").replace(".", ",")
+
+    for path in (clean, written(tmp_path / "b.csv", text, "utf-16")):
+        np.testing.assert_allclose(read_reference(path).reference.beats.times_s, true_s, atol=0.002)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("beats.csv", "0\n0.8\n1.6\n2.4\n"),
+        ("a.csv", "time_s,interval_ms\n0,\n0.8,800\n1.6,800\n2.4,800\n"),
+        ("a.csv", "Beat time (ms)\n0\n800\n1600\n2400\n"),
+        ("strap.txt", "RR (ms)\n800\n800\n800\n"),
+    ],
+)
+def test_beats_may_be_times_or_intervals(tmp_path, name, text):
+    beats = read_reference(written(tmp_path / name, text)).reference.beats
+
+    np.testing.assert_allclose(beats.times_s, [0, 0.8, 1.6, 2.4])
+
+
+def test_a_monitor_s_rates_are_unknown_at_its_zeros_and_in_its_holes(tmp_path):
+    text = "Time,SpO2,HR (bpm),RR\n0,97,60,12\n2,97,64,12\n4,97,0,14\n6,97,70,14\n30,97,70,14\n"
+    reference = read_reference(written(tmp_path / "monitor.csv", text)).reference
+    times_s = np.array([1.0, 2, 3, 15, 31])
+
+    np.testing.assert_array_equal(reference.heart_bpm(times_s), [62, 64, np.nan, np.nan, np.nan])
+    np.testing.assert_array_equal(reference.breathing_bpm(times_s), [12, 12, 13, np.nan, np.nan])
+
+
+def test_events_may_have_a_duration_and_a_list_of_none_still_rules_out_apnea(tmp_path):
+    scored = read_reference(written(tmp_path / "a.csv", "Onset,Duration,Event\n30,12,Apnoea\n")).reference
+    none = read_reference(written(tmp_path / "b.csv", "kind,start_s,end_s\n")).reference
+
+    assert scored.events == (Event("apnea", 30, 42),)
+    assert (none.events, none.event_kinds) == ((), {"apnea"})
+
+
+NOISE = "\n".join(map(str, np.random.default_rng(0).normal(size=3000)))
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "rate_hz", "message"),
+    [
+        ("a.csv", NOISE, 100, "--reference-type"),
+        ("ecg.csv", NOISE, None, "no time column; give --reference-rate"),
+        ("ecg.csv", NOISE, 100, "no regular beats"),
+        ("ecg.csv", NOISE, 10, "too little for the ecg"),
+        ("ecg.csv", "lead1,lead2\n1,2\n3,1\n", 100, "'lead2'; give --reference-column"),
+        ("beats.csv", "800\n1600\n2400\n", None, "title the column time_ms"),
+        ("rates.csv", "time,x\n1,2\n2,3\n", None, "heart_rate_bpm"),
+        ("events.csv", "kind,start_s,end_s\napnea,20,10\n", None, "event 1 .* ends before it starts"),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_an_unclear_reference_is_refused_with_the_mend(tmp_path, name, text, rate_hz, message):
+    with pytest.raises(FormatError, match=f"{name}: .*{message}"):
+        read_reference(written(tmp_path / name, text), rate_hz=rate_hz)
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        {"p1-radar.csv": ["p1-belt.csv", "p1-ecg.csv"], "p10-radar.csv": ["P10_ECG.txt"], "empty-radar.csv": []},
+        {"bed-01.csv": ["truth/bed-01-beats.csv", "truth/bed-01.csv"], "bed-02.npz": ["truth/bed-02.csv"]},
+        {"ann/radar.csv": ["ann/ecg.csv"], "bob/capture.bin": ["bob/ppg.csv"]},
+        {"radar_rf.mat": ["belt.csv"]},
+    ],
+)
+def test_recordings_in_a_folder_find_their_references_by_name(tmp_path, layout):
+    for name in [*layout, *(name for names in layout.values() for name in names), "README.txt"]:
+        written(tmp_path / name, "")
+
+    pairs = pair_up([tmp_path])
+
+    assert {path: set(own) for path, own in pairs.items()} == {
+        tmp_path / name: {tmp_path / own for own in names} for name, names in layout.items()
+    }
+
+
+def test_a_reference_that_fits_no_recording_is_not_passed_over(tmp_path):
+    ann, bob, stray = (written(tmp_path / name, "") for name in ("ann.csv", "bob.csv", "lead.csv"))
+
+    assert pair_up([ann], [stray]) == {ann: [stray]}
+    with pytest.raises(InputError, match=r"lead\.csv: its name matches no recording"):
+        pair_up([ann, bob], [stray])
+    with pytest.raises(InputError, match="no reference is found"):
+        pair_up([tmp_path])
