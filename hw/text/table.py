@@ -1,7 +1,7 @@
 """The rows of delimited text, a block at a time.
 
-Arrow parses a tidy block at over 100 MB a second. A block that it refuses is read cell by cell, which copes with
-whatever people and spreadsheets write, and can name the line at fault.
+A block that is not tidy is read cell by cell, which is slow, but copes with whatever people and spreadsheets write, and
+can name the line at fault.
 """
 
 import re
@@ -15,6 +15,7 @@ from hw.errors import FormatError
 from hw.recording import Array
 from hw.text import cells
 from hw.text.layout import COMMENT, HEAD_BYTES, find_layout, split
+from hw.text.tidy import parse_tidy
 
 BLOCK_CHARACTERS = 1 << 20
 
@@ -46,7 +47,7 @@ class Table:
     def blocks(self, indices: Sequence[int]) -> Iterator[Array]:
         """These columns from the top, in blocks of rows. A blank is NaN, and a date is in seconds."""
         for first_line, text in self._texts():
-            block = self._parse_tidy(text, indices)
+            block = parse_tidy(text, self.layout, indices)
             yield self._parse_cells(first_line, text, indices) if block is None else block
 
     def numbers(self, indices: Sequence[int]) -> Array:
@@ -101,48 +102,6 @@ class Table:
             return True
         # In a handful of rows, as in a list of events, a short last cell is chance.
         return size(last) < min(sizes) if len(sizes) > LINES_COMPARED / 2 else size(last)[0] < min(sizes)[0]
-
-    def _parse_tidy(self, text: str, indices: Sequence[int]) -> Array | None:
-        import pyarrow as pa
-        from pyarrow import csv
-
-        layout = self.layout
-        decimals = {layout.decimals[index] for index in indices if not self.columns[index].is_date} or {"."}
-        if len(decimals) > 1 or "" in decimals or "#" in text or "%" in text:
-            return None
-        if layout.delimiter == " " and re.search(r"  |\t|^ | $", text[:1000], re.MULTILINE):
-            text = "\n".join(" ".join(line.split()) for line in text.split("\n"))
-
-        def type_of(index: int) -> pa.DataType:
-            column = self.columns[index]
-            return pa.timestamp("ns", None if column.is_local else "UTC") if column.is_date else pa.float64()
-
-        try:
-            table = csv.read_csv(
-                pa.BufferReader(text.encode()),
-                csv.ReadOptions(use_threads=False, column_names=[str(index) for index in range(len(self.columns))]),
-                csv.ParseOptions(delimiter=layout.delimiter),
-                csv.ConvertOptions(
-                    column_types={str(index): type_of(index) for index in indices},
-                    include_columns=[str(index) for index in indices],
-                    null_values=cells.BLANKS,
-                    decimal_point=decimals.pop(),
-                ),
-                memory_pool=pa.system_memory_pool(),
-            )
-        except pa.ArrowInvalid:
-            return None
-
-        # Only the cells themselves tell a blank row from a lost sample. Arrow's own to_numpy would import pandas.
-        if any(column.null_count for column in table.columns):
-            return None
-        block = np.empty((len(table), len(indices)))
-        for place, column in enumerate(table.columns):
-            is_date = self.columns[indices[place]].is_date
-            parts = [np.from_dlpack(chunk.view(pa.int64()) if is_date else chunk) for chunk in column.chunks if chunk]
-            block[:, place] = np.concatenate([np.empty(0), *parts])
-            block[:, place] /= 1e9 if is_date else 1
-        return block
 
     def _parse_cells(self, first_line: int, text: str, indices: Sequence[int]) -> Array:
         rows = [

@@ -47,18 +47,17 @@ class Motion:
         times_s = self.readings.column(SPECTRA)[:: len(SPECTRUM_RATES_BPM)]
         top_db = np.nanmedian(np.fmax.reduce(level_db, axis=0))
 
-        # Each spectrum is drawn at the middle of its window, where the rate that it shows belongs.
-        shift_s = times_s[0] / 2 - SPECTRUM_S / 2
         half_step_bpm = SPECTRUM_RATES_BPM[0] / 2
         rates_bpm = (half_step_bpm, SPECTRUM_RATES_BPM[-1] + half_step_bpm)
         chart = Chart("Spectrogram", (0, self.bed.duration_s), rates_bpm, "per minute", height=250)
-        chart.image(1 + (level_db - top_db) / DYNAMIC_RANGE_DB, (shift_s, times_s[-1] + shift_s), rates_bpm)
+        chart.image(1 + (level_db - top_db) / DYNAMIC_RANGE_DB, (0, times_s[-1]), rates_bpm)
         for rate in RATES:
-            chart.line(self.readings.times_s - SPECTRUM_S / 2, self.readings.rates_bpm(rate), "overlay thin")
-        return figure("Spectrogram", chart.html(), note="of the chest's speed; the white lines are the reported rates")
+            chart.line(self.readings.times_s, self.readings.rates_bpm(rate), "overlay thin")
+        note = f"of the chest's speed over the last {SPECTRUM_S:g} s; the white lines are the reported rates"
+        return figure("Spectrogram", chart.html(), note=note)
 
     def _best_excerpt(self) -> tuple[Range, np.ndarray]:
-        """Of the excerpts with the most readings the one nearest the middle, as a span and as its rows in the sketch."""
+        """Of the excerpts with the most readings, the one nearest the middle: its span, and its rows in the sketch."""
         ends_s = self.readings.column(EXCERPTS)
         if len(ends_s) == 0:
             return (0.0, min(EXCERPT_S, self.bed.duration_s)), ends_s > 0

@@ -1,0 +1,71 @@
+"""Parsing a tidy block of rows quickly, with Arrow."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hw.recording import Array
+from hw.text.cells import BLANKS
+from hw.text.layout import Layout
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+# A run of rows that hold nothing but separators.
+_BARE_ROWS = re.compile(r'^(?:[,;|\t"][,;|\t" ]*\n)+', re.MULTILINE)
+
+
+def parse_tidy(text: str, layout: Layout, indices: Sequence[int]) -> Array | None:
+    """These columns of whole lines, or None if anything in them needs a closer look."""
+    import pyarrow as pa
+    from pyarrow import csv
+
+    columns = [layout.columns[index] for index in indices]
+    decimals = {layout.decimals[index] for index in indices if not layout.columns[index].is_date} or {"."}
+    has_comments = any(f"\n{mark}" in f"\n{text}" for mark in "#%/" if mark in text)
+    if len(decimals) > 1 or "" in decimals or has_comments:
+        return None
+    if layout.delimiter == " " and re.search(r"  |\t|^ | $", text[:1000], re.MULTILINE):
+        text = "\n".join(" ".join(line.split()) for line in text.split("\n"))
+
+    has_days = re.search(r"\d{4}-\d\d-\d\d", text[:1000])
+    dates = {True: pa.timestamp("ns"), False: pa.timestamp("ns", "UTC")} if has_days else {}
+    types = [dates.get(column.is_local, pa.time64("ns")) if column.is_date else pa.float64() for column in columns]
+    names = [str(index) for index in indices]
+    try:
+        table = csv.read_csv(
+            pa.BufferReader(text.encode()),
+            csv.ReadOptions(use_threads=False, column_names=[str(index) for index in range(len(layout.columns))]),
+            csv.ParseOptions(delimiter=layout.delimiter),
+            csv.ConvertOptions(
+                column_types=dict(zip(names, types, strict=True)),
+                include_columns=names,
+                null_values=BLANKS,
+                decimal_point=decimals.pop(),
+            ),
+            memory_pool=pa.system_memory_pool(),
+        )
+    except pa.ArrowInvalid:
+        return None
+
+    # Arrow would take a lone such row, a spreadsheet's blank line, for a lost sample.
+    has_blanks = all(column.null_count for column in table.columns)
+    if has_blanks and any(rows.count("\n") == 1 for rows in _BARE_ROWS.findall(text)):
+        return None
+    return np.column_stack([np.concatenate([np.empty(0), *map(_numbers, column.chunks)]) for column in table.columns])
+
+
+def _numbers(chunk: pa.Array) -> Array:
+    """Floats or seconds, straight from the buffers: Arrow's own `to_numpy` imports pandas where that is installed."""
+    import pyarrow as pa
+
+    validity, data = chunk.buffers()
+    is_float = pa.types.is_floating(chunk.type)
+    values = np.frombuffer(data, np.float64 if is_float else np.int64, len(chunk)) / (1 if is_float else 1e9)
+    if chunk.null_count:
+        values[np.unpackbits(np.frombuffer(validity, np.uint8), count=len(chunk), bitorder="little") == 0] = np.nan
+    return values
