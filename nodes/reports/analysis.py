@@ -127,22 +127,20 @@ def _rate(bed: Bed, readings: Readings, rate: Rate) -> Html | None:
 
 
 def _states(bed: Bed, readings: Readings) -> Html | None:
-    if len(readings.times_s) == 0:
-        return None
-    events = readings.events
-    kinds = sorted({event.kind for event in events})
-    chart = Chart.of_lanes(
-        "States and events", (0, bed.duration_s), ["state", *(kind.replace("_", " ") for kind in kinds)]
-    )
+    """A lane for each state that occurs, and for each kind of event."""
+    seconds = np.column_stack([readings.times_s - 1, readings.times_s])
+    lanes = [(state, state, seconds[readings.in_state(state)]) for state in STATES if readings.share_of(state) > 0]
 
-    # The usual state goes first, so that a second of any other shows on top of it.
-    seen = sorted((state for state in STATES if readings.share_of(state) > 0), key=readings.share_of, reverse=True)
-    for state in seen:
-        ends_s = readings.times_s[readings.in_state(state)]
-        chart.spans(np.column_stack([ends_s - 1, ends_s]), state, lane=0)
-    for lane, kind in enumerate(kinds, 1):
-        chart.spans([event[1:] for event in events if event.kind == kind], "event", lane)
-    return figure("States and events", chart.html(), keys={state.replace("_", " "): state for state in seen})
+    events = readings.events
+    for kind in sorted({event.kind for event in events}):
+        lanes.append((kind, "event", np.array([event[1:] for event in events if event.kind == kind])))
+    if not lanes:
+        return None
+
+    chart = Chart.of_lanes("States and events", (0, bed.duration_s), [name.replace("_", " ") for name, _, _ in lanes])
+    for lane, (_, style, spans_s) in enumerate(lanes):
+        chart.spans(spans_s, style, lane)
+    return figure("States and events", chart.html(), keys={"event": "event"} if events else {})
 
 
 def _hours(readings: Readings) -> Html:

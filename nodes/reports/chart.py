@@ -14,7 +14,7 @@ from nodes.reports.raster import png_address
 Range = tuple[float, float]
 
 FULL_WIDTH, HALF_WIDTH = 1040, 510
-LEFT, RIGHT, TOP, BOTTOM = 96, 14, 8, 24
+LEFT, RIGHT, TOP, BOTTOM = 124, 26, 8, 24
 AXIS_TITLE_HEIGHT = 18
 LANE_HEIGHT = 20
 
@@ -91,8 +91,9 @@ class Chart:
         self.marks.append(f'<path class="line {style}" d="{path}"/>')
 
     def band(self, x: FloatArray, low: FloatArray, high: FloatArray, style: str) -> None:
+        """The area between two lines. A crowded one shows each column's means."""
         if len(x) > 2 * self._size[0]:
-            low, (x, _, _, high) = self._columns(x, low)[1], self._columns(x, high)
+            low, (x, _, high, _) = self._columns(x, low)[2], self._columns(x, high)
         runs = _runs(self._across(x), self._down(low), self._down(high))
         path = "".join(f"M{_points(x, low)} {_points(x[::-1], high[::-1])}z" for x, low, high in runs)
         self.marks.append(f'<path class="band {style}" d="{path}"/>')

@@ -16,6 +16,11 @@ ENVELOPE, SPECTRA, EXCERPTS = SKETCH_STREAMS = [f"{SKETCH}.{port}" for port in S
 
 DYNAMIC_RANGE_DB = 40.0
 
+# Once a column holds a whole breath, changes of posture would dwarf breathing. Only the swing is drawn then, on a scale
+# of a few usual swings.
+LONG_COLUMN_S = 4.0
+SWINGS_SHOWN = 3.0
+
 
 @dataclass(frozen=True)
 class Motion:
@@ -36,9 +41,15 @@ class Motion:
         times_s, low, high = (self.readings.column(ENVELOPE, name) for name in ("time_s", "low", "high"))
         if not np.isfinite(low).any():
             return None
-        chart = Chart("Chest motion", (0, self.bed.duration_s), range_of(low, high, trim=0.002), self.unit, height=150)
+        note, span = "", range_of(low, high, trim=0.002)
+        if times_s[0] >= LONG_COLUMN_S:
+            note, low, high = f"the swing in each {times_s[0]:.0f} s", (low - high) / 2, (high - low) / 2
+            reach = SWINGS_SHOWN * float(np.nanmedian(high)) or 1.0
+            span = (-reach, reach)
+
+        chart = Chart("Chest motion", (0, self.bed.duration_s), span, self.unit, height=150)
         chart.band(times_s - self.lag_s - times_s[0] / 2, low, high, "motion")
-        return figure("Chest motion", chart.html())
+        return figure("Chest motion", chart.html(), note=note)
 
     def _spectrogram(self) -> Html | None:
         level_db = self.readings.column(SPECTRA, "level_db").reshape(-1, len(SPECTRUM_RATES_BPM)).T
