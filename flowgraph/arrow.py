@@ -17,7 +17,7 @@ def to_batch(chunk: Chunk) -> pa.RecordBatch:
     """A signal is one column, `values`: each sample is a list of its real numbers, or null where it is lost."""
     header = {"sequence": chunk.sequence, "ingest_time": chunk.ingest_time, "last": int(chunk.last)}
     if isinstance(chunk, Rows):
-        header["until_s"] = chunk.until_s
+        header["until_s"] = float(chunk.until_s)
         columns = {name: _column(chunk[name], of) for name, of in chunk.type.columns.items()}
     else:
         header["start"] = chunk.start

@@ -36,7 +36,9 @@ def private_home(folder: Path) -> dict[str, str]:
 
 def write_token(home: Path) -> None:
     (home / ".ray").mkdir(mode=0o700)
-    (home / ".ray" / "auth_token").write_text(_token())
+    token = home / ".ray" / "auth_token"
+    token.touch(mode=0o600)
+    token.write_text(_token())
 
 
 @cache

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ruamel.yaml import YAML, events
+from ruamel.yaml import YAML
+from ruamel.yaml.composer import MaxDepthExceededError
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, ScalarNode
 from ruamel.yaml.reader import ReaderError
@@ -18,9 +19,10 @@ from flowgraph.graph.problems import Place, Problems, suggest
 # Far above any real graph, and low enough that a wrong or hostile file is refused at once.
 MAX_FILE_BYTES = 2_000_000
 MAX_NESTING = 50
-MAX_VALUES = 500_000  # with aliases expanded
+MAX_VALUES = 200_000  # with aliases expanded
 
 _TAG = "tag:yaml.org,2002:"
+_TOO_DEEP = f"nested more than {MAX_NESTING} deep"
 
 
 @dataclass(frozen=True)
@@ -128,6 +130,9 @@ def parse(text: str, source: str, problems: Problems) -> Value | None:
         return reader.read(text)
     except _Refused as refusal:
         problems.add(*refusal.args)
+    except (MaxDepthExceededError, RecursionError) as error:
+        mark = getattr(error, "problem_mark", None)
+        problems.add(reader.place(mark) if mark else Place(source, 1, 1), _TOO_DEEP)
     except MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         problems.add(reader.place(mark), f"not valid YAML: {error.problem}{_yaml_hint(text, mark.line)}")
@@ -153,39 +158,39 @@ class _TreeReader:
         self._source = source
         self._problems = problems
         self._yaml = YAML(typ="safe", pure=True)
-        self._values = 0
+        self._yaml.max_depth = MAX_NESTING
 
     def place(self, mark: Any) -> Place:
         return Place(self._source, mark.line + 1, mark.column + 1)
 
     def read(self, text: str) -> Value:
-        # The composer recurses, so nesting is measured on the flat stream of events first.
-        depth = 0
-        for event in YAML(typ="safe", pure=True).parse(text):
-            depth += isinstance(event, events.CollectionStartEvent) - isinstance(event, events.CollectionEndEvent)
-            self._check_depth(depth, event)
-
         root = self._yaml.compose(text)
-        return Value(None, Place(self._source, 1, 1)) if root is None else self._value(root, 0, None)
+        if root is None:
+            return Value(None, Place(self._source, 1, 1))
+        self._size(root, 0, {})
+        return self._value(root, None)
 
-    def _check_depth(self, depth: int, at: Any) -> None:
+    def _size(self, node: Any, depth: int, known: dict[int, int]) -> int:
+        """How many values a node stands for. What an alias repeats is measured once, so a bomb is refused unexpanded."""
         if depth > MAX_NESTING:
-            raise _Refused(self.place(at.start_mark), f"nested more than {MAX_NESTING} deep")
+            raise _Refused(self.place(node.start_mark), _TOO_DEEP)
+        if id(node) not in known:
+            inner = [item for _, item in node.value] if isinstance(node, MappingNode) else node.value
+            sizes = () if isinstance(node, ScalarNode) else [self._size(item, depth + 1, known) for item in inner]
+            known[id(node)] = 1 + sum(sizes)
+        if known[id(node)] > MAX_VALUES:
+            raise _Refused(self.place(node.start_mark), f"the aliases expand to more than {MAX_VALUES:,} values")
+        return known[id(node)]
 
-    def _value(self, node: Any, depth: int, key_place: Place | None) -> Value:
+    def _value(self, node: Any, key_place: Place | None) -> Value:
         place = self.place(node.start_mark)
-        self._check_depth(depth, node)
-        self._values += 1
-        if self._values > MAX_VALUES:
-            raise _Refused(place, f"the aliases expand to more than {MAX_VALUES:,} values")
-
         if not str(node.tag).startswith(_TAG) or "python" in str(node.tag):
             self._problems.add(place, f"a graph file takes no tags such as {node.tag}")
         if isinstance(node, ScalarNode):
             return Value(self._scalar(node, place), place, node.value, key_place)
         if isinstance(node, MappingNode):
-            return Value(self._mapping(node, depth), place, "", key_place)
-        return Value([self._value(item, depth + 1, None) for item in node.value], place, "", key_place)
+            return Value(self._mapping(node), place, "", key_place)
+        return Value([self._value(item, None) for item in node.value], place, "", key_place)
 
     def _scalar(self, node: ScalarNode, place: Place) -> Any:
         if str(node.tag).removeprefix(_TAG) not in ("null", "bool", "int", "float"):
@@ -196,12 +201,12 @@ class _TreeReader:
             self._problems.add(place, f"{node.value!r:.60} is not a valid {str(node.tag).removeprefix(_TAG)}")
             return None
 
-    def _mapping(self, node: MappingNode, depth: int) -> dict[str, Value]:
+    def _mapping(self, node: MappingNode) -> dict[str, Value]:
         merged: dict[str, Value] = {}
         own: dict[str, Value] = {}
         for key, item in node.value:
             key_place = self.place(key.start_mark)
-            value = self._value(item, depth + 1, key_place)
+            value = self._value(item, key_place)
             if not isinstance(key, ScalarNode):
                 self._problems.add(key_place, "a key must be a plain name; put quotes round text that has { or [ in it")
             elif key.tag == _TAG + "merge":

@@ -18,6 +18,10 @@ class Edge(NamedTuple):
     node: str
     port: str
 
+    @property
+    def key(self) -> str:
+        return f"{self.node}.{self.port}"
+
 
 @dataclass(frozen=True)
 class NodePlan:

@@ -20,7 +20,7 @@ INPUT = {"anyOf": [TEXTS, {"type": "object", "additionalProperties": TEXTS}], "d
 def graph_schema() -> Schema:
     types = node_types()
     references, shared = models_json_schema([(cls, "validation") for cls in types.values()])
-    definitions = shared.get("$defs", {})
+    definitions = {name: _with_mentions(schema) for name, schema in shared.get("$defs", {}).items()}
 
     rules: dict[bool, dict[str, Schema]] = {False: {}, True: {}}
     for name, cls in types.items():
@@ -57,9 +57,24 @@ def _mapping(**properties: Schema) -> Schema:
     return {"type": "object", "properties": properties, "additionalProperties": False}
 
 
+def _with_mentions(schema: Schema) -> Schema:
+    """The same schema, but that any value inside may be a `${name}`."""
+
+    def loosened(inner: Schema) -> Schema:
+        return {"anyOf": [_with_mentions(inner), MENTION], "description": inner.get("description", "")}
+
+    changed: Schema = {
+        key: loosened(schema[key]) for key in ("items", "additionalProperties") if isinstance(schema.get(key), dict)
+    }
+    changed.update({key: list(map(loosened, schema[key])) for key in ("prefixItems", "anyOf") if key in schema})
+    if "properties" in schema:
+        changed["properties"] = {name: loosened(field) for name, field in schema["properties"].items()}
+    return schema | changed
+
+
 def _allow_graph_keys(node: Schema) -> None:
     properties = {
-        name: {"anyOf": [field, MENTION, {"type": "null"}], "description": field.get("description", "")}
+        name: {"anyOf": [field, {"type": "null"}], "description": field.get("description", "")}
         for name, field in node.get("properties", {}).items()
     }
     pool = {"anyOf": [{"type": "integer", "minimum": 0, "maximum": MAX_POOL}, MENTION]}

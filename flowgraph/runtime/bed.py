@@ -16,7 +16,7 @@ from flowgraph.node import Component, Context, Node
 from flowgraph.registry import Plugin
 from flowgraph.runtime import snapshots
 from flowgraph.runtime.feeds import Feed, LiveFeed, feed_for
-from flowgraph.runtime.messages import Failure, Settings, Tally
+from flowgraph.runtime.messages import Assignment, Failure, Settings, Tally
 from flowgraph.runtime.pool import Outcome, Pool, PooledRunner
 from flowgraph.runtime.runner import NodeRunner
 from flowgraph.source import Source
@@ -86,11 +86,12 @@ class Bed:
                 step.node.open()
                 self._opened.append(step)
 
-    def start(self, started_at: float, delivered_s: float, skip_ahead: bool) -> None:
+    def start(self, started_at: float, assignment: Assignment) -> None:
         """Start the bed's clock. What a device sent while nobody listened is a gap."""
-        now_s = time.time() - started_at
+        now_s = time.time() - started_at if assignment.started_at else 0.0
         for feed in self.feeds:
-            feed.start(started_at, delivered_s, now_s if skip_ahead or isinstance(feed, LiveFeed) else 0.0)
+            lost = assignment.skip_ahead or isinstance(feed, LiveFeed)
+            feed.start(started_at, assignment.reached_s, now_s if lost else 0.0)
 
     def close(self) -> None:
         for feed in self.feeds:

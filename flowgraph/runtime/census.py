@@ -129,6 +129,20 @@ class BedRecord:
                 self.begin_afresh(skip_ahead=True)
 
     def begin_afresh(self, skip_ahead: bool = False) -> None:
-        """Carry on from where the bed has come to, with no state. Its last second may still be owed its row."""
+        """Carry on with no state, from the last status row, so that the next one follows it."""
         self.checkpoint, self.skip_ahead = None, skip_ahead
-        self.start_s = float(max(math.ceil(self.reached_s) - 1, 0))
+        status = [edge for edge in self.plan.results().values() if self.plan.type_of(edge).kind.states]
+        delivered_s = self.marks.get(status[0].key, (self.start_s, 0))[0] if status else self.reached_s
+        self.start_s = float(math.floor(delivered_s))
+
+    def changed_to(self, plan: BedPlan, skip_ahead: bool) -> "BedRecord":
+        """The record of this bed under a new plan: its time goes on, and its state is gone."""
+        self.begin_afresh()
+        return BedRecord(
+            plan,
+            marks=self.marks,
+            start_s=self.start_s,
+            reached_s=self.reached_s,
+            started_at=self.started_at,
+            skip_ahead=skip_ahead,
+        )

@@ -60,7 +60,7 @@ class Delivery:
         else:
             self._store.claim(files, overwrite, self._settings.resuming)
             if self._settings.resuming:
-                saved = self._store.restore(self._beds)
+                saved = self._store.restore(graph, self._beds)
                 clear(self.ward.new_files({n: m for n, m in members.items() if saved and n not in saved}), False)
             self._store.describe(graph, files)
             self._store.save(self._beds, saved)

@@ -51,7 +51,7 @@ class Exporter:
         for topic in self._outbox.topics:
             if edge := topic.edge_in(plan):
                 topics[edge].append(topic)
-        self._exports = [(self._bed.edges[edge], ".".join(edge), each) for edge, each in topics.items()]
+        self._exports = [(self._bed.edges[edge], edge.key, each) for edge, each in topics.items()]
 
         taps = [tap for tap in self._outbox.taps if tap.bed in (None, plan.id) and tap.stream in plan.names]
         self._taps = [(self._bed.edges[plan.names[tap.stream]], tap) for tap in taps]

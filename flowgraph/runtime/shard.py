@@ -126,7 +126,7 @@ class Shard:
                 tenant.started_at = assignment.started_at or now + turn - assignment.reached_s
                 tenant.checkpoint_at = now + CHECKPOINT_EVERY_S * (0.25 + 0.75 * (index * 0.618 % 1))
                 with self._guarding(tenant):
-                    tenant.bed.start(tenant.started_at, assignment.reached_s, assignment.skip_ahead)
+                    tenant.bed.start(tenant.started_at, assignment)
                     tenant.first_s = tenant.bed.feeds[0].reached_s
                     self._note_progress(tenant)
 

@@ -20,6 +20,7 @@ from typing import Any
 from flowgraph.errors import InputError
 from flowgraph.graph.plan import Graph
 from flowgraph.graph.render import to_yaml
+from flowgraph.registry import Plugin
 from flowgraph.runtime import snapshots
 from flowgraph.runtime.census import BedRecord
 from flowgraph.tables.files import replace_file
@@ -51,7 +52,7 @@ class Store:
         self._state = folder / ".state"
         self._lock: int | None = None
         self._stored_at: dict[str, float] = {}
-        self._plugins = ""
+        self._plugins: Sequence[Plugin] = ()
         self._started = datetime.now(UTC).isoformat(timespec="seconds")
 
     def claim(self, files: Sequence[Path], overwrite: bool, resume: bool) -> None:
@@ -85,7 +86,7 @@ class Store:
             "tables": sorted(tables),
             "versions": versions(),
         }
-        self._plugins = "".join(plugin.source for plugin in graph.plugins)
+        self._plugins = graph.plugins
         self._state.mkdir(exist_ok=True)
         replace_file(self.folder / "resolved.yaml", to_yaml(graph).encode())
         replace_file(self._manifest, json.dumps(manifest, indent=2).encode() + b"\n")
@@ -103,8 +104,9 @@ class Store:
                 replace_file(self._checkpoint_file(name), self._seal(bed, bed.checkpoint) + bed.checkpoint)
                 self._stored_at[name] = bed.checkpoint_at
 
-    def restore(self, beds: Mapping[str, BedRecord]) -> dict[str, Any]:
+    def restore(self, graph: Graph, beds: Mapping[str, BedRecord]) -> dict[str, Any]:
         """Bring the beds' records to where the run left them, and return the states of its ward nodes."""
+        self._plugins = graph.plugins
         try:
             content = snapshots.decode((self._state / "progress").read_bytes())
             if content["version"] != FORMAT_VERSION:
@@ -144,7 +146,8 @@ class Store:
     def _seal(self, bed: BedRecord, checkpoint: bytes) -> bytes:
         """The first line of a checkpoint's file: what it was made with, and its checksum."""
         chain = [(node.name, node.type, node.params, node.inputs, node.pool) for node in bed.plan.nodes]
-        made_with = json.dumps([versions()[PACKAGES[0]], self._plugins, chain], sort_keys=True, default=str)
+        code = [versions()[PACKAGES[0]], *(plugin.source for plugin in self._plugins)]
+        made_with = json.dumps([code, chain], sort_keys=True, default=str)
         return f"{hashlib.sha256(made_with.encode()).hexdigest()} {zlib.crc32(checkpoint)}\n".encode()
 
     def close(self) -> None:

@@ -208,9 +208,7 @@ class Supervisor:
     def _left(self, bed: BedRecord, ended: bool) -> None:
         """A bed is on no shard any more: it has ended, or is to go on elsewhere, or as something else."""
         if bed.successor is not None and not self.stopping:
-            successor = BedRecord(bed.successor, marks=bed.marks, reached_s=bed.reached_s, started_at=bed.started_at)
-            successor.begin_afresh(skip_ahead=bed.phase is not Phase.LEAVING)
-            self.beds[bed.plan.id] = successor
+            self.beds[bed.plan.id] = bed.changed_to(bed.successor, skip_ahead=bed.phase is not Phase.LEAVING)
         elif ended or bed.removed or self.stopping:
             bed.phase, bed.retry_at = Phase.ENDED, math.inf
             bed.recover()
