@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from flowgraph.cli import inspection, run
+from flowgraph.cli import inspection, run, tap
 from flowgraph.errors import InputError, RunError
 
 ENTRY_POINTS = "flowgraph.commands"
@@ -42,7 +42,7 @@ def _options(
 def build_app() -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_options)
-    for command in (run.run, inspection.validate, inspection.show, inspection.nodes, inspection.schema):
+    for command in (run.run, tap.tap, inspection.validate, inspection.show, inspection.nodes, inspection.schema):
         app.command()(command)
     for entry in entry_points(group=ENTRY_POINTS):
         try:

@@ -28,16 +28,26 @@ def run(
     workers: Annotated[int | None, typer.Option(metavar="N", help="Shards a machine; by default one a core.")] = None,
     address: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Join this Ray cluster.")] = None,
     metrics_port: Annotated[
-        int | None, typer.Option(metavar="P", min=0, max=65535, help="The port of /metrics; 0 takes any free one.")
+        int | None,
+        typer.Option(metavar="P", min=0, max=65535, help="The port of the page, metrics and API; 0 takes a free one."),
     ] = None,
+    listen: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="Serve them here. Beyond loopback this needs FLOWGRAPH_TOKEN.")
+    ] = "127.0.0.1",
+    allowed_hosts: Annotated[
+        list[str] | None, typer.Option("--allow-host", metavar="NAME", help="Answer to this host name too. Repeatable.")
+    ] = None,
+    export_rates: Annotated[bool, typer.Option("--export-rates", help="Put each bed's rates in the metrics.")] = False,
 ) -> None:
     """Run a graph until its sources end, or until Ctrl-C or SIGTERM drains it."""
     from flowgraph.cli.display import display_for
     from flowgraph.cli.reloading import Reloader
+    from flowgraph.monitor.access import Access, read_token
     from flowgraph.monitor.server import serve
     from flowgraph.running import Results, prepare, start_executor
     from flowgraph.signals import handling, stopping_on_signals
 
+    access = Access(listen, allowed_hosts or (), read_token())
     params = parse_assignments(assignments)
     checked = flowgraph.load(graph, params=params, beds=beds)
     supervisor = prepare(checked, duration, out, resume, realtime=False if fast else None)
@@ -46,17 +56,19 @@ def run(
     with ExitStack() as stack:
         stack.enter_context(stopping_on_signals(supervisor.stop))
         stack.enter_context(handling(reloader.ask, signal.SIGHUP))
-        url = stack.enter_context(serve(supervisor, metrics_port))
+        monitor = stack.enter_context(serve(supervisor, metrics_port, access, export_rates))
         stack.enter_context(closing(supervisor.delivery)).open(checked, overwrite)
 
         log.info("Flowgraph is research software, not a medical device.")
         log.info("Running %s: %d beds, on %s. Ctrl-C stops it.", checked.name, len(checked.beds), executor.value)
-        log.info("Metrics: %s/metrics", url)
+        log.info("Ward page: %s/", monitor.url)
+        log.info("Metrics: %s/metrics", monitor.url)
         log.info("Results: %s", out or "not written; --out DIR keeps them")
         started = stack.enter_context(closing(start_executor(executor.value, address, workers)))
         refresh = stack.enter_context(display_for(supervisor))
 
         def on_turn() -> None:
+            monitor.note_turn()
             reloader.poll()
             refresh()
 

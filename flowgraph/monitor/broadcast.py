@@ -1,0 +1,142 @@
+"""Messages that are made once, however many read them, and not at all while nobody does."""
+
+import json
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+log = logging.getLogger("flowgraph")
+
+FRAME_S = 0.5
+
+
+def line(message: Any) -> bytes:
+    """One line of newline-delimited JSON."""
+    return json.dumps(message, separators=(",", ":"), allow_nan=False).encode() + b"\n"
+
+
+def _last_line(reason: str, failed: bool = False) -> bytes:
+    return line({"end": reason, "failed": failed})
+
+
+class Channel:
+    """A source of lines, which is asked for what is new once a frame.
+
+    Attributes:
+        frames_kept: A reader who is further behind than this misses some.
+        lossless: A reader gets nothing from before it came, and is sent away rather than miss anything.
+        linger_s: How long the channel stays open after its last reader has gone.
+    """
+
+    frames_kept = 1
+    lossless = False
+    linger_s = 0.0
+
+    def make(self) -> bytes:
+        raise NotImplementedError
+
+    def close(self) -> None:
+        pass
+
+
+class Ended(Exception):
+    """Raised by a channel that has no more to say, with the reason."""
+
+
+@dataclass
+class _Airing:
+    channel: Channel
+    frames: deque[tuple[int, bytes]]
+    readers: int = 0
+    left_at: float = 0.0
+    end: bytes = b""
+
+
+class Broadcast:
+    """One thread makes the frames. Each reader takes them in its own thread, so a slow one holds up nobody."""
+
+    def __init__(self) -> None:
+        self._airings: dict[Hashable, _Airing] = {}
+        self._frame = 0
+        self._changed = threading.Condition()
+        self._closing = threading.Event()
+        self._closed = False
+        self._thread = threading.Thread(target=self._run, name="monitor broadcast", daemon=True)
+        self._thread.start()
+
+    def follow(self, wanted: Mapping[Hashable, Callable[[], Channel]]) -> Generator[bytes, None, None]:
+        """Yield the new lines of some channels once a frame, opening those that nobody reads yet.
+
+        An empty line stands for a frame with nothing new, and the last line says why there are no more.
+        """
+        with self._changed:
+            airings = [self._join(key, open_channel) for key, open_channel in wanted.items()]
+            seen = self._frame
+            lines = [text for each in airings if not each.channel.lossless for _, text in each.frames]
+        try:
+            end = b""
+            while not end:
+                yield b"".join(lines) or b"\n"
+                lines, seen, end = self._after(seen, airings)
+            yield b"".join([*lines, end])
+        finally:
+            with self._changed:
+                for airing in airings:
+                    airing.readers -= 1
+                    airing.left_at = time.monotonic()
+
+    def close(self) -> None:
+        """Send a last frame, and end every reader."""
+        self._closing.set()
+        self._thread.join()
+
+    def _join(self, key: Hashable, open_channel: Callable[[], Channel]) -> _Airing:
+        if key not in self._airings:
+            channel = open_channel()
+            self._airings[key] = _Airing(channel, deque(maxlen=channel.frames_kept))
+        self._airings[key].readers += 1
+        return self._airings[key]
+
+    def _after(self, seen: int, airings: list[_Airing]) -> tuple[list[bytes], int, bytes]:
+        with self._changed:
+            self._changed.wait_for(lambda: self._frame > seen or self._closed)
+            if any(each.channel.lossless and self._frame - seen > each.channel.frames_kept for each in airings):
+                return [], seen, _last_line("the rows were not read as fast as they came", failed=True)
+            lines = [text for airing in airings for frame, text in airing.frames if frame > seen]
+            end = next((airing.end for airing in airings if airing.end), b"")
+            return lines, self._frame, _last_line("the run has ended") if self._closed else end
+
+    def _run(self) -> None:
+        while not self._closed:
+            last = self._closing.wait(FRAME_S)
+            made = [(airing, self._make(airing)) for airing in self._on_air()]
+            with self._changed:
+                self._frame += 1
+                self._closed = last
+                for airing, text in made:
+                    if text:
+                        airing.frames.append((self._frame, text))
+                self._changed.notify_all()
+
+    def _on_air(self) -> list[_Airing]:
+        with self._changed:
+            for key, airing in list(self._airings.items()):
+                if airing.end or (not airing.readers and time.monotonic() - airing.left_at >= airing.channel.linger_s):
+                    self._airings.pop(key).channel.close()
+            return list(self._airings.values())
+
+    def _make(self, airing: _Airing) -> bytes:
+        """A channel that fails ends its own readers, and no others."""
+        try:
+            return airing.channel.make()
+        except Ended as reason:
+            airing.end = _last_line(str(reason))
+        except Exception as error:
+            message = f"the monitor failed: {type(error).__name__}: {error}"
+            airing.end = _last_line(message, failed=True)
+            log.error("%s", message)
+        return b""
