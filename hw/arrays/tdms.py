@@ -1,5 +1,7 @@
 """National Instruments' TDMS, through npTDMS."""
 
+import functools
+import io
 import logging
 from contextlib import ExitStack
 from pathlib import Path
@@ -7,9 +9,24 @@ from typing import Any
 
 import numpy as np
 
-from hw.arrays.contents import Contents, Variable, is_numeric, require_room_for
+from hw.arrays.contents import Contents, OnDemand, Variable, is_numeric, require_room_for
+from hw.recording import Array
 
 MAGIC = b"TDSm"
+
+# npTDMS reads a whole chunk of the file for any slice of it, and a chunk may be all there is, so slices are long.
+SAMPLES_A_SLICE = 1 << 21
+
+
+class _BoundedReader(io.BufferedReader):
+    """npTDMS reads as many bytes as a length field says, and Python makes room for them before it looks."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(io.FileIO(path))
+        self._size = path.stat().st_size
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        return super().read(None if size is None else min(size, self._size))
 
 
 def read_tdms(path: Path) -> Contents:
@@ -21,7 +38,7 @@ def read_tdms(path: Path) -> Contents:
 
     with ExitStack() as on_failure:
         # Given a stream, it trusts no .tdms_index beside the file, which a broken-off recording leaves out of date.
-        file = TdmsFile.open(on_failure.enter_context(path.open("rb")))
+        file = TdmsFile.open(on_failure.enter_context(_BoundedReader(path)))
         contents = Contents("TDMS")
         is_cut = file.file_status.incomplete_final_segment
 
@@ -56,9 +73,22 @@ def _variable(group: str, channel: Any, length: int) -> Variable:
     return Variable(
         name=f"{group}/{channel.name}",
         shape=(length,),
-        data=channel,
+        data=_in_long_slices(channel),
         is_complex=channel.dtype.kind == "c",
         rate_hz=_rate_hz(channel),
         unit=str(channel.properties.get("unit_string", "")),
         started_at=since_epoch_s and since_epoch_s + float(channel.properties.get("wf_start_offset", 0)),
     )
+
+
+def _in_long_slices(channel: Any) -> OnDemand:
+    @functools.lru_cache(maxsize=1)
+    def long_slice(number: int) -> Array:
+        return channel[number * SAMPLES_A_SLICE : (number + 1) * SAMPLES_A_SLICE]
+
+    def read(index: slice) -> Array:
+        number, skipped = divmod(index.start, SAMPLES_A_SLICE)
+        count = index.stop - index.start
+        return long_slice(number)[skipped : skipped + count] if skipped + count <= SAMPLES_A_SLICE else channel[index]
+
+    return OnDemand(read)

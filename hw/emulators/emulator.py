@@ -16,7 +16,7 @@ from hw.recording import Array
 TICK_S = 0.005
 
 # A driver empties a serial port as it opens it, so the first samples wait this long.
-SETTLE_S = 0.1
+SETTLE_S = 0.2
 
 
 class Port(Protocol):
@@ -95,4 +95,4 @@ def play(
         start += len(samples)
 
     # What a closed pseudo-terminal still holds is lost.
-    serve_until(time.monotonic() + 2 * SETTLE_S)
+    serve_until(time.monotonic() + SETTLE_S)

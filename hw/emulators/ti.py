@@ -99,14 +99,19 @@ class Card:
         self.is_heard = False
         self.payloads: dict[int, bytes] = {}
         self.starts = 0
+        self._commander = self.host
 
     def serve(self) -> None:
         with suppress(OSError):
             while True:
-                request, sender = self._link.recvfrom(READ_BYTES)
+                request, self._commander = self._link.recvfrom(READ_BYTES)
                 code, payload = int.from_bytes(request[2:4], "little"), request[6:-2]
                 if request == wire.encode_command(code, payload):
-                    self._link.sendto(wire.encode_reply(code, self._obey(code, payload)), sender)
+                    self._link.sendto(wire.encode_reply(code, self._obey(code, payload)), self._commander)
+
+    def report(self, status: int) -> None:
+        """Send a status unasked, as the card does when something is wrong."""
+        self._link.sendto(wire.encode_reply(Command.STATUS, status), self._commander)
 
     def write(self, data: bytes) -> None:
         with suppress(OSError):

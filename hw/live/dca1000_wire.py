@@ -12,7 +12,7 @@ COMMAND_PORT, DATA_PORT = 4096, 4098
 
 # A u32 sequence number, and a u48 count of the payload bytes sent before.
 DATA_HEADER_BYTES = 10
-LONGEST_DATAGRAM_BYTES = 1472
+LONGEST_PAYLOAD_BYTES = 1462
 
 # The card is on a cable of its own, where packets change places only in the host's network stack.
 REORDER_DEPTH = 16
@@ -83,14 +83,17 @@ class FrameAssembler:
     def __init__(self, frame_bytes: int) -> None:
         self._frame_bytes = frame_bytes
         self._sequencer: Sequencer[bytes] = Sequencer(REORDER_DEPTH, 2**48, first=0)
+        self._headers = (1, 0), (1, 0)
         self._next_frame = 0
         self._begun = bytearray()
 
     def feed(self, datagram: bytes) -> list[bytes | Lost]:
-        if len(datagram) > LONGEST_DATAGRAM_BYTES:
+        if not DATA_HEADER_BYTES < len(datagram) <= DATA_HEADER_BYTES + LONGEST_PAYLOAD_BYTES:
             return []
-        position = int.from_bytes(datagram[4:DATA_HEADER_BYTES], "little")
-        return self._cut(self._sequencer.push(position, datagram[DATA_HEADER_BYTES:]))
+        header = int.from_bytes(datagram[:4], "little"), int.from_bytes(datagram[4:DATA_HEADER_BYTES], "little")
+        is_sound = any(_agree(header, earlier) for earlier in self._headers)
+        self._headers = self._headers[1], header
+        return self._cut(self._sequencer.push(header[1], datagram[DATA_HEADER_BYTES:])) if is_sound else []
 
     def flush(self) -> list[bytes | Lost]:
         return self._cut(self._sequencer.flush())
@@ -112,6 +115,12 @@ class FrameAssembler:
                 del self._begun[:size]
                 self._next_frame += 1
         return frames
+
+
+def _agree(one: tuple[int, int], other: tuple[int, int]) -> bool:
+    """Whether the byte counts of two headers differ as their sequence numbers allow."""
+    packets, count = one[0] - other[0], one[1] - other[1]
+    return packets * count >= 0 and abs(packets) <= abs(count) <= abs(packets) * LONGEST_PAYLOAD_BYTES
 
 
 class CaptureDecoder:

@@ -57,7 +57,7 @@ def deframer() -> Deframer:
 
 
 def readings_in(frame: Frame) -> Readings | None:
-    """The one figure that a frame holds, if it is of such a type. With no distance to give, the payload may be short."""
+    """The one figure that a frame holds, if any. With no distance to give, the payload may be short."""
     if frame.type in (BREATHING_RATE, HEART_RATE) and len(frame.payload) == 4:
         rate_bpm = rate_or_unknown(*struct.unpack("<f", frame.payload))
         return Readings(resp_rate_bpm=rate_bpm) if frame.type == BREATHING_RATE else Readings(heart_rate_bpm=rate_bpm)

@@ -1,5 +1,7 @@
 """`flowgraph emulate`."""
 
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -46,7 +48,6 @@ def emulate(
     It prints where it serves and the node that listens to it. Samples begin when a driver connects, and keep real time.
     """
     import json
-    from contextlib import closing, suppress
 
     from flowgraph import InputError
     from flowgraph.cli.options import parse_assignments
@@ -70,8 +71,7 @@ def emulate(
     except ValueError as error:
         raise InputError(f"can't emulate {device}: {error}") from None
 
-    with emulator, closing(source), suppress(KeyboardInterrupt):
-        _interrupt_on_termination()
+    with emulator, closing(source), suppress(KeyboardInterrupt), _interrupted_by_sigterm():
         source.open()
         node = json.dumps({"type": chosen.node_type, **emulator.parameters})
         if graph is not None:
@@ -102,13 +102,16 @@ def _source(device: "Device", recording: Path | None, seed: int, given: dict[str
     return source
 
 
-def _interrupt_on_termination() -> None:
+@contextmanager
+def _interrupted_by_sigterm() -> Iterator[None]:
     """So that SIGTERM clears up as Ctrl-C does."""
     import signal
-    import threading
 
-    if threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _write_graph(path: Path, node: str, kind: str, patient: str) -> None:

@@ -30,6 +30,9 @@ class Audience:
         self._joining = threading.Lock()
         self._inboxes: tuple[Inbox, ...] = ()
         self._rate_hz = rate_hz
+        self._begin()
+
+    def _begin(self) -> None:
         self._heard_at: float | None = None
         self._is_broken = False
         self._readings: Readings | None = None
@@ -39,7 +42,7 @@ class Audience:
         with self._joining:
             others = tuple(other for other in self._inboxes if not other.closed and other is not inbox)
             if not others and inbox not in self._inboxes:
-                self._heard_at = None
+                self._begin()
             self._inboxes = (*others, inbox)
 
     def reconnect(self) -> None:
