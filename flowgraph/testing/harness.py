@@ -39,7 +39,7 @@ def signal(kind: Kind, values: ArrayLike, rate_hz: float, **properties: Any) -> 
     return Signal(kind.stream(rate_hz, shape=samples.shape[1:], **properties), samples)
 
 
-def rows(kind: Kind, *, rate_hz: float = 0.0, until_s: float | None = None, **columns: ArrayLike) -> Rows:
+def rows(kind: Kind, /, *, rate_hz: float = 0.0, until_s: float | None = None, **columns: ArrayLike) -> Rows:
     """A whole stream of rows, which lasts until its last row unless `until_s` says otherwise."""
     stream = kind.stream(rate_hz, columns={**dict.fromkeys(columns, float), **kind.columns})
     arrays = {name: np.asarray(columns[name], COLUMN_DTYPES[of]) for name, of in stream.columns.items()}
