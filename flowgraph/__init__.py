@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from flowgraph.source import Source as Source
     from flowgraph.streams import ROWS as ROWS
     from flowgraph.streams import SIGNAL as SIGNAL
+    from flowgraph.streams import Display as Display
     from flowgraph.streams import Kind as Kind
     from flowgraph.streams import Rows as Rows
     from flowgraph.streams import Signal as Signal
@@ -42,7 +43,7 @@ _PUBLIC = {
     "graph.load": ("load",),
     "graph.plan": ("Graph",),
     "running": ("run", "Results"),
-    "streams": ("Kind", "StreamType", "Signal", "Rows", "SIGNAL", "ROWS"),
+    "streams": ("Kind", "StreamType", "Signal", "Rows", "SIGNAL", "ROWS", "Display"),
     "node": ("Node", "state", "Table", "Context", "InputPath"),
     "ports": ("Input", "OptionalInput", "Inputs", "Output"),
     "windows": ("WindowNode", "Windows", "Hold"),

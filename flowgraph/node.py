@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -55,12 +55,16 @@ class Context:
         name: The node's name in the graph.
         out: The folder for whatever the node writes.
         resuming: An earlier run wrote to `out`, and this one carries it on.
+        run: The run's id, which stays the same when it is resumed. Ids sort by the time at which their runs began.
+        device_origin: Gives the Unix time of the bed's time 0 by its live device's samples, or None if it has none.
     """
 
     bed: str = ""
     name: str = ""
     out: Path = Path()
     resuming: bool = False
+    run: str = ""
+    device_origin: Callable[[], float | None] = lambda: None
 
 
 class Component(BaseModel):

@@ -44,4 +44,11 @@ class Inputs(Port[tuple[StreamType, ...]]):
 
 
 class Output(Port[StreamType]):
-    """Gives a stream of this kind. With SIGNAL or ROWS, that is the kind of the first input."""
+    """Gives a stream of this kind. With SIGNAL or ROWS, that is the kind of the first input.
+
+    `delay_s` is how much longer than the node's other outputs this one may be held back.
+    """
+
+    def __init__(self, kind: Kind, delay_s: float = 0.0) -> None:
+        super().__init__(kind)
+        self.delay_s = delay_s

@@ -16,7 +16,7 @@ from flowgraph.graph.plan import Graph, NodePlan
 from flowgraph.runtime.census import BedRecord
 from flowgraph.runtime.delivery import Delivery
 from flowgraph.runtime.messages import Failure, Settings, Topic
-from flowgraph.runtime.store import Store
+from flowgraph.runtime.store import Store, run_id
 from flowgraph.runtime.supervisor import Supervisor
 from flowgraph.signals import stopping_on_signals
 from flowgraph.source import LiveSource, Source
@@ -123,10 +123,11 @@ def prepare(
     chains = {id(bed.nodes): bed.nodes for bed in graph.beds}.values()
     live = any(_keeps_pace(node, realtime) for nodes in chains for node in nodes)
     folder = Path(out or ".").expanduser().absolute()
-    settings = Settings(folder, duration_s or math.inf, realtime, live, resume)
+    settings = Settings(folder, duration_s or math.inf, realtime, live, resume, run_id(folder if resume else None))
 
     beds = {plan.id: BedRecord(plan) for plan in graph.beds}
-    return Supervisor(graph, settings, beds, Delivery(settings, beds, None if out is None else Store(folder), collect))
+    store = None if out is None else Store(folder, settings.run)
+    return Supervisor(graph, settings, beds, Delivery(settings, beds, store, collect))
 
 
 def _keeps_pace(node: NodePlan, realtime: bool | None) -> bool:

@@ -33,6 +33,9 @@ class WardNode(Component):
         """Return what is still held back, because the run is ending."""
         return None
 
+    def drain(self) -> None:
+        """Wait, for a bounded time, until the backlog is delivered. Only here, at the end of a run, may a node wait."""
+
     @property
     def backlog(self) -> int:
         """How many messages have been accepted and not yet delivered."""

@@ -5,9 +5,9 @@ Ray is imported late, because it reads its environment then.
 
 import logging
 import os
-import shutil
 import signal
 import socket
+import subprocess
 import tempfile
 import threading
 from concurrent.futures import Future
@@ -28,6 +28,22 @@ LONGEST_TEMP_FOLDER = 15
 
 # How long a cluster's head gets to answer, before Ray is left to retry for minutes.
 CONNECT_S = 5.0
+
+
+def _sweeper(home: Path) -> subprocess.Popen[bytes]:
+    """A process that removes Ray's folder, and whatever still runs from it, once its input closes.
+
+    That happens however the driver ends. After kill -9, some of Ray's agents would otherwise linger for a minute.
+    """
+    script = 'read -r _; pkill -KILL -f -- "$FOLDER/"; rm -rf -- "$FOLDER"'
+    variables = {"PATH": os.environ.get("PATH", os.defpath), "FOLDER": str(home)}
+    return subprocess.Popen(
+        ["/bin/sh", "-c", script],
+        stdin=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env=variables,
+        start_new_session=True,
+    )
 
 
 class RayWorker:
@@ -87,7 +103,7 @@ class RayExecutor:
 
         short = len(tempfile.gettempdir()) <= LONGEST_TEMP_FOLDER
         home = Path(tempfile.mkdtemp(prefix="flowgraph-", dir=None if short else "/tmp"))
-        self._cleanup.callback(shutil.rmtree, home, ignore_errors=True)
+        self._cleanup.enter_context(_sweeper(home))
         self._cleanup.callback(ray.shutdown, wait_for_processes=True)
         options: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
 

@@ -61,7 +61,8 @@ class Bed:
         settings, first = self._settings, 0
         for plan in self.plan.nodes:
             self.at_node = plan.name
-            node = plan.build(Context(self.plan.id, plan.name, settings.out, settings.resuming))
+            context = Context(self.plan.id, plan.name, settings.out, settings.resuming, settings.run, self._origin)
+            node = plan.build(context)
             inputs = [self.edges[edge] for edge in plan.edges]
             step = Step(plan.name, node, None, inputs, slice(first, first := first + len(plan.outputs)))
 
@@ -74,6 +75,10 @@ class Bed:
             if plan.pool and plan.name in pools:
                 step.worker = PooledRunner(plan, step.worker, pools[plan.name], plugins, settings.live)
                 self._pooled.append(step)
+
+    def _origin(self) -> float | None:
+        feed = self._feeds[0].worker
+        return feed.origin if isinstance(feed, LiveFeed) else None
 
     def start_at(self, time_s: float) -> None:
         for part in self._parts().values():

@@ -45,6 +45,7 @@ class Settings:
     realtime: bool | None
     live: bool
     resuming: bool
+    run: str = ""
 
 
 @dataclass(frozen=True)

@@ -130,7 +130,8 @@ class RowsOutlet:
 class Outlets:
     """All the outputs of one node."""
 
-    def __init__(self, streams: Mapping[str, StreamType]) -> None:
+    def __init__(self, streams: Mapping[str, StreamType], delays_s: Sequence[float]) -> None:
+        self.delays_s = delays_s
         self.each = [(SignalOutlet if s.kind.is_signal else RowsOutlet)(name, s) for name, s in streams.items()]
 
     def add(self, results: Any) -> None:
@@ -154,7 +155,10 @@ class Outlets:
             outlet.start_at(time_s)
 
     def emit(self, until_s: float, ingest_time: float, last: bool) -> list[Chunk]:
-        return [outlet.emit(until_s, ingest_time, last) for outlet in self.each]
+        return [
+            outlet.emit(until_s if last else until_s - delay_s, ingest_time, last)
+            for outlet, delay_s in zip(self.each, self.delays_s, strict=True)
+        ]
 
     def snapshot(self) -> list[tuple[Any, int]]:
         return [(outlet.position, outlet.sequence) for outlet in self.each]

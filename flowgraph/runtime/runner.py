@@ -12,7 +12,9 @@ from flowgraph.streams import Chunk, Signal
 
 
 def outlets_of(node: Component) -> Outlets:
-    return Outlets(dict(zip(node.output_ports, node.output_streams(), strict=True)))
+    delay_s = node.delay_s if isinstance(node, Node) else 0.0
+    streams = dict(zip(node.output_ports, node.output_streams(), strict=True))
+    return Outlets(streams, [delay_s + port.delay_s for port in node.output_ports.values()])
 
 
 def state_of(node: Component) -> dict[str, Any]:
@@ -46,7 +48,6 @@ class NodeRunner:
         self._rate_hz = common_rate_hz(node)
         self._aligner = Aligner(connected, self._rate_hz) if len(connected) > 1 else None
         self._outlets = outlets_of(node)
-        self._delay_s = node.delay_s
         self._in_gap = True  # so that a node which has had no sample is not asked to flush
         self._until_s = 0.0
 
@@ -79,7 +80,7 @@ class NodeRunner:
             return None
 
         if not self.ended:
-            return self._outlets.emit(until_s - self._delay_s, ingest_time, last=False)
+            return self._outlets.emit(until_s, ingest_time, last=False)
         if not self._in_gap:
             self._outlets.add(self.node.flush())
         self._outlets.mark_gap(self._until_s)

@@ -6,6 +6,7 @@ import json
 import logging
 import os
 import platform
+import secrets
 import shutil
 import time
 import zlib
@@ -43,10 +44,19 @@ def versions() -> dict[str, str]:
     return found
 
 
+def run_id(resumed: Path | None) -> str:
+    """The id of the run in a folder that is being carried on, or else a new one."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        if resumed is not None:
+            return str(json.loads((resumed / "run.json").read_text())["run"])
+    return f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}-{secrets.token_hex(4)}"
+
+
 class Store:
     """`.state/progress` says how far each table and bed has come. It is written after the tables, at each commit."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, run: str) -> None:
+        self._run = run
         self.folder = folder
         self._manifest = folder / "run.json"
         self._state = folder / ".state"
@@ -81,6 +91,7 @@ class Store:
         manifest = {
             "version": FORMAT_VERSION,
             "notice": "Research software, not a medical device.",
+            "run": self._run,
             "graph": graph.name,
             "started": self._started,
             "tables": sorted(tables),

@@ -128,6 +128,9 @@ class Wardroom:
         return {name: state_of(member.node) for name, member in self.members.items()}
 
     def close(self) -> None:
+        for name, member in list(self.members.items()):
+            with self._guarding(name):
+                member.node.drain()
         for name in list(self.members):
             with self._guarding(name):
                 self.members.pop(name).node.close()
@@ -139,7 +142,7 @@ class Wardroom:
             self.members.pop(name).node.close()
 
     def _context(self, name: str) -> Context:
-        return Context("", name, self._settings.out, self._settings.resuming)
+        return Context("", name, self._settings.out, self._settings.resuming, self._settings.run)
 
     @contextmanager
     def _guarding(self, name: str) -> Iterator[None]:

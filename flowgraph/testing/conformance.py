@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from flowgraph.node import Node
-from flowgraph.runtime.runner import NodeRunner
+from flowgraph.runtime.runner import NodeRunner, outlets_of
 from flowgraph.source import Source
 from flowgraph.streams import INSTANT_S, Array, Chunk, Rows, Signal, samples_before
 from flowgraph.testing.harness import connected_copy, drive
@@ -105,12 +105,12 @@ def _check_late_start(node: Node, inputs: Streams) -> None:
     runner.node.close()
 
     _check_length(inputs, outputs)
-    for output in outputs:
-        if isinstance(output, Rows) and len(output) and output["time_s"][0] < start_s - runner.node.delay_s - INSTANT_S:
+    for output, delay_s in zip(outputs, outlets_of(runner.node).delays_s, strict=False):
+        if isinstance(output, Rows) and len(output) and output["time_s"][0] < start_s - delay_s - INSTANT_S:
             raise AssertionError(f"input that began at {start_s:g} s gave a row for {output['time_s'][0]:g} s")
-        if isinstance(output, Signal) and output.until_s + 1 / output.type.rate_hz < end_s - runner.node.delay_s:
+        if isinstance(output, Signal) and output.until_s + 1 / output.type.rate_hz < end_s - delay_s:
             held_s = end_s - output.until_s
-            raise AssertionError(f"the node held back {held_s:g} s, but its delay_s is {runner.node.delay_s:g}")
+            raise AssertionError(f"the node held back {held_s:g} s, but its delay_s is {delay_s:g}")
 
 
 def _arrays(chunk: Chunk) -> dict[str, Array]:
