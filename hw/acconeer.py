@@ -24,7 +24,7 @@ def is_acconeer(file: Any) -> bool:
 
 
 def open_acconeer(path: Path, file: Any, settings: Settings) -> Recording:
-    """Read an open `h5py.File`, which the recording then owns."""
+    """Read an open `h5py.File`."""
     if read_whole(file["generation"]) not in (b"a121", "a121"):
         raise FormatError(f"{path}: only recordings of Acconeer's A121 are supported, and this is of another sensor")
 
@@ -41,8 +41,11 @@ def open_acconeer(path: Path, file: Any, settings: Settings) -> Recording:
         raise FormatError(f"{path}: the session holds {count} frames of {sweeps} x {points} points; record again")
 
     times_s = read_whole(entry["result/tick"])[:count] / _json(file["server_info"])["ticks_per_second"]
-    slots, period_s = _slots(path, times_s, settings.rate_hz, config["frame_rate"])
-    weights = averaging_weights(sweeps, 1 / (config["sweep_rate"] or np.inf), period_s)
+    slots, ticked_hz = _slots(times_s)
+    rate_hz = settings.rate_hz or ticked_hz or config["frame_rate"]
+    if not rate_hz:
+        raise missing(path, rate_hz="its frames have no times that give their rate")
+    weights = averaging_weights(sweeps, 1 / (config["sweep_rate"] or np.inf), 1 / rate_hz)
     chosen, start_m, step_m = _even_ranges(config["subsweeps"], _json(entry["metadata"])["base_step_length_m"])
 
     def load(first: int, last: int) -> Array:
@@ -55,15 +58,15 @@ def open_acconeer(path: Path, file: Any, settings: Settings) -> Recording:
     return Recording(
         format="Acconeer A121 recording",
         signal="range_profile",
-        rate_hz=len(weights) / period_s,
+        rate_hz=len(weights) * rate_hz,
         length=(int(slots[-1]) + 1) * len(weights),
         fetch=frame_by_frame(len(weights), with_gaps(slots, load)),
         carrier_hz=CARRIER_HZ,
         shape=(1, len(chosen)),
         details={"range_start_m": start_m, "range_step_m": step_m},
         warnings=warnings + lost_frames(slots),
+        stated_rate_hz=ticked_hz,
         stored_values=2 * sweeps * points,
-        close=file.close,
     )
 
 
@@ -89,20 +92,16 @@ def _session(path: Path, file: Any, wanted: int | None) -> tuple[Any, list[str]]
     return sessions[longest], [choice]
 
 
-def _slots(path: Path, times_s: Array, given_hz: float | None, configured_hz: float | None) -> tuple[Array, float]:
-    """Each frame's slot, and the frame period. The ticks decide: the configured rate may be null, or not be reached."""
+def _slots(times_s: Array) -> tuple[Array, float | None]:
+    """Each frame's slot, and the frame rate. The ticks decide: the configured rate may be null, or not be reached."""
     intervals_s = np.diff(times_s)
     if not np.any(intervals_s > 0):
-        rate_hz = given_hz or configured_hz
-        if not rate_hz:
-            raise missing(path, rate_hz="its frames have no times that give their rate")
-        return np.arange(len(times_s)), 1 / rate_hz
+        return np.arange(len(times_s)), None
 
     steps = np.rint(intervals_s / np.median(intervals_s[intervals_s > 0]))
-    believed = (steps >= 0) & (steps <= LONGEST_GAP_FRAMES)
+    believed = (intervals_s >= 0) & (steps <= LONGEST_GAP_FRAMES)
     steps = np.where(believed, np.maximum(steps, 1), 2).astype(np.int64)
-    period_s = 1 / given_hz if given_hz else float(intervals_s[believed].sum() / steps[believed].sum())
-    return np.concatenate([[0], np.cumsum(steps)]), period_s
+    return np.concatenate([[0], np.cumsum(steps)]), float(steps[believed].sum() / intervals_s[believed].sum())
 
 
 def _even_ranges(subsweeps: list[dict[str, Any]], base_step_m: float) -> tuple[Array, float, float]:

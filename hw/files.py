@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from hw import acconeer, xethru
+from hw import acconeer, native, xethru
 from hw.arrays import edf, hdf5, lvm, matlab, npy, parquet, tdms, wav
 from hw.arrays.channels import channel_recording
 from hw.arrays.contents import Contents
 from hw.arrays.frames import frame_recording
-from hw.errors import FormatError, missing
+from hw.errors import FormatError, missing, overruled
 from hw.infineon import open_infineon
 from hw.recording import Array, Recording, Settings
 from hw.slots import Fetch
@@ -33,7 +33,7 @@ CONTROL_BYTES = bytes(set(range(32)) - set(b"\t\n\r\x0c\x1a\x1b"))
 MOST_CONTROL_SHARE = 0.02
 
 # The recordings that a device's own software leaves in a folder.
-FOLDER_PATTERNS = ("radar.npy", "*/radar.npy", "xethru_baseband_*.dat", "xethru_datafloat_*.dat", "*.bin")
+FOLDER_PATTERNS = ("radar.npy", "*/radar.npy", "xethru_baseband_*.dat", "xethru_datafloat_*.dat", "*.bin", "*.arrows")
 
 
 def open_recording(path: str | os.PathLike[str], **settings: Any) -> Recording:
@@ -48,6 +48,8 @@ def open_recording(path: str | os.PathLike[str], **settings: Any) -> Recording:
         _check(file, given)
         recording = _open(file, given)
 
+    recording.warnings += overruled("rate_hz", given.rate_hz, recording.stated_rate_hz)
+    recording.warnings += overruled("carrier_hz", given.carrier_hz, recording.carrier_hz)
     recording.carrier_hz = given.carrier_hz or recording.carrier_hz
     if "range_step_m" in recording.details:
         ranges = {"range_start_m": given.range_start_m, "range_step_m": given.range_step_m}
@@ -62,6 +64,8 @@ def open_recording(path: str | os.PathLike[str], **settings: Any) -> Recording:
 
 def is_continuation(path: Path) -> bool:
     """Whether a file is a later part of a split recording. Opening any part reads them all."""
+    if path.suffix == native.SUFFIX:
+        return path in native.parts_of(path)[1:]
     try:
         parts = xethru.parts_of(path) if path.suffix == ".dat" else capture.parts_of(path)
     except (FormatError, OSError):
@@ -115,6 +119,8 @@ def _open(path: Path, settings: Settings) -> Recording:
     if not head:
         raise FormatError(f"{path}: the file is empty; copy or record it again")
 
+    if native.is_native(head):
+        return native.open_native(path, settings)
     if head.startswith(npy.MAGIC):
         return _open_npy(path, settings)
     if settings.layout is not None:
@@ -178,15 +184,14 @@ def _open_npy(path: Path, settings: Settings) -> Recording:
 
 
 def _open_hdf5(path: Path, settings: Settings, is_matlab: bool) -> Recording:
-    import h5py
-
-    with ExitStack() as on_failure:
-        file = on_failure.enter_context(h5py.File(path, "r", locking=False))
+    with ExitStack() as closing:
+        file = closing.enter_context(hdf5.hdf5_file(path))
         if acconeer.is_acconeer(file):
             recording = acconeer.open_acconeer(path, file, settings)
         else:
             recording = _choose(path, hdf5.read_hdf5(path, file, is_matlab), settings)
-        on_failure.pop_all()
+        closing.callback(recording.close)
+        recording.close = closing.pop_all().close
     return recording
 
 

@@ -63,6 +63,7 @@ def open_infineon(path: Path, cube: Variable, settings: Settings) -> Recording:
         shape=(receivers, samples),
         details={"slope_hz_per_s": bandwidth_hz * adc_rate_hz / samples, "adc_rate_hz": adc_rate_hz, "real": True},
         started_at=_captured_at(path.absolute().parent.with_name("meta.json")),
+        stated_rate_hz=1 / config["frame_repetition_time_s"],
         stored_values=receivers * chirps * samples // len(weights),
     )
 

@@ -57,8 +57,11 @@ class Recording:
         details: For chirps, slope_hz_per_s, adc_rate_hz and real; for profiles and RF frames, range_start_m and
             range_step_m.
         started_at: The Unix time of sample 0, where the file states it.
+        unit: The unit, where the file states one other than the signal's usual one.
+        lag_s: The group delay of the filters that the signal had passed before it was recorded.
         warnings: What is wrong with the file, yet does not stop it being read.
         readings: The device's own figures, if it gives any. A row is a sample's index and then a `Readings`.
+        stated_rate_hz: The rate, of frames where they hold several samples, that the file gives whatever the user says.
         stored_values: How many numbers of the file make one sample, where that is more than `shape` says.
     """
 
@@ -71,8 +74,11 @@ class Recording:
     shape: tuple[int, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict)
     started_at: float | None = None
+    unit: str | None = None
+    lag_s: float = 0.0
     warnings: list[str] = field(default_factory=list)
     readings: Array | None = None
+    stated_rate_hz: float | None = None
     stored_values: int = 1
     close: Callable[[], None] = lambda: None
 

@@ -116,7 +116,8 @@ def open_xethru(path: Path, head: bytes, settings: Settings) -> Recording:
     )
     slots, places = np.fromiter(in_slots(numbered), np.dtype((np.int64, 2))).T.copy()
 
-    rate_hz, started_at = _timing(path, settings, record.itemsize, slots, places)
+    fitted_hz, started_at = _timing(path, record.itemsize, slots, places)
+    rate_hz = settings.rate_hz or fitted_hz
     form = _baseband(path, first) if "header" in (record.names or ()) else _floats(path, first, settings, rate_hz)
     if rate_hz is None:
         raise missing(path, rate_hz=NO_RATE)
@@ -136,6 +137,7 @@ def open_xethru(path: Path, head: bytes, settings: Settings) -> Recording:
         shape=form.samples(first["values"][:1]).shape[1:],
         details={"range_start_m": form.range_start_m, "range_step_m": form.range_step_m},
         started_at=started_at,
+        stated_rate_hz=fitted_hz,
         warnings=[*form.warnings, *cut_short, *lost_frames(slots)],
     )
 
@@ -191,13 +193,11 @@ def _is_rf(values: Array) -> bool:
     return values.shape[1] % 2 == 1 or bool(power[in_band].sum() > RF_SHARE_IN_BAND * power.sum())
 
 
-def _timing(
-    path: Path, settings: Settings, record_bytes: int, slots: Array, places: Array
-) -> tuple[float | None, float | None]:
+def _timing(path: Path, record_bytes: int, slots: Array, places: Array) -> tuple[float | None, float | None]:
     """The frame rate and the start. The meta file's times are those of arrival, which jitter, so a line is fitted."""
     meta = _meta_beside(path)
     if meta is None or (meta.names and path.name not in meta.names):
-        return settings.rate_hz, None
+        return None, None
 
     entries = meta.entries[meta.entries["size"] == record_bytes]
     present = {part.name for part in parts_of(path)}
@@ -206,9 +206,9 @@ def _timing(
 
     timed = places < len(entries)
     if timed.sum() < 2:
-        return settings.rate_hz, meta.started_at
+        return None, meta.started_at
     period_ms = np.polyfit(slots[timed], entries["ms"][places[timed]], 1)[0]
-    return settings.rate_hz or (1e3 / period_ms if period_ms > 0.1 else None), meta.started_at
+    return float(1e3 / period_ms) if period_ms > 0.1 else None, meta.started_at
 
 
 def _meta_beside(path: Path) -> Meta | None:

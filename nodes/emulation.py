@@ -130,7 +130,7 @@ def _dca1000(stream: StreamType, link: Link) -> tuple[Emulator, Convert]:
 
 def _vital_signs_lab(stream: StreamType, link: Link) -> tuple[Emulator, Convert]:
     are_chirps = stream.kind == CHIRPS
-    profiles = RangeFft().connect({"input": stream}).output if are_chirps else stream
+    profiles = RangeFft(taper="hann").connect({"input": stream}).output if are_chirps else stream
     step_m = profiles.details["range_step_m"]
     nearest = round(profiles.details["range_start_m"] / step_m)
 
@@ -147,9 +147,9 @@ def _vital_signs_lab(stream: StreamType, link: Link) -> tuple[Emulator, Convert]
 class _SimulatedChest(SimulatedCw):
     """What a module that demodulates for itself has: the chest's motion, with a little noise."""
 
-    def output_type(self) -> tuple[StreamType, ...]:
-        iq, *others = super().output_type()
-        return iq.as_kind(DISPLACEMENT), *others
+    def output_type(self) -> tuple[StreamType, StreamType]:
+        iq, truth = super().output_type()
+        return iq.as_kind(DISPLACEMENT), truth
 
     def read(self, start: int, count: int) -> tuple[Any, ...] | None:
         if self.length_s is not None and start >= self.length_s * self.rate_hz:

@@ -72,6 +72,7 @@ def channel_recording(path: Path, contents: Contents, settings: Settings) -> Rec
         return _blocks([table[index] for index in indices], length)
 
     recording = tabular_recording(path, settings, contents.format, columns, blocks, clock[1] or contents.rate_hz)
+    recording.stated_rate_hz = clock[1] or contents.rate_hz
     recording.started_at = recording.started_at or table[0].variable.started_at
     return recording
 

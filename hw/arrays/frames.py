@@ -52,6 +52,7 @@ def frame_recording(path: Path, contents: Contents, settings: Settings) -> Recor
         rate_hz=rate_hz,
         length=matrix.shape[time_axis],
         fetch=lambda start, stop: matrix.along(time_axis, start, stop).reshape(-1, *shape),
+        stated_rate_hz=contents.rate_hz,
         shape=shape,
         details={"range_start_m": start_m, "range_step_m": step_m},
     )

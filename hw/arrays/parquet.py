@@ -35,7 +35,7 @@ def open_parquet(path: Path, settings: Settings) -> Recording:
     recording = tabular_recording(
         path, settings, "Parquet", [_column(field) for field in schema], blocks, stated.rate_hz
     )
-    recording.carrier_hz = stated.carrier_hz
+    recording.carrier_hz, recording.stated_rate_hz = stated.carrier_hz, stated.rate_hz
     return recording
 
 

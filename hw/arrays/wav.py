@@ -41,6 +41,7 @@ def open_wav(path: Path, settings: Settings) -> Recording:
     recording = tabular_recording(path, settings, "WAV", columns, blocks, float(info.samplerate))
     if info.samplerate >= SLOWEST_SOUND_CARD_HZ:
         warnings.append("a sound card weakens all below some hertz: breathing may be lost, and millimetres are unsure")
+    recording.stated_rate_hz = info.samplerate
     recording.warnings += warnings
     return recording
 

@@ -31,7 +31,8 @@ class Deframer:
         return self._scan(self.buffer, more_follow=False)
 
     def _scan(self, data: bytes, more_follow: bool) -> list[bytes]:
-        frames, position = [], 0
+        frames: list[bytes] = []
+        position = 0
         while (start := data.find(self._marker, position)) >= 0:
             header = data[start : start + self._header_bytes]
             size = self._size_of(header) if len(header) == self._header_bytes else self._header_bytes

@@ -3,6 +3,7 @@
 import math
 import struct
 import zlib
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,7 @@ HEADER = struct.Struct("<4sBBHIf")
 CHECKSUM = struct.Struct("<I")
 
 INT16, FLOAT32 = 1, 2
-FORMATS = {INT16: np.dtype("<i2"), FLOAT32: np.dtype("<f4")}
+FORMATS: dict[int, np.dtype[Any]] = {INT16: np.dtype("<i2"), FLOAT32: np.dtype("<f4")}
 MOST_SAMPLES = 1024
 
 # Networks rarely move a packet by more than this many places; at 20 packets a second a loss then shows within 0.25 s.

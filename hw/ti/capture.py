@@ -29,9 +29,9 @@ def open_capture(path: Path, settings: Settings, header_bytes: int = 0) -> Recor
     _refuse_look_alikes(path, head)
     stream = PacketLog(parts) if is_packet_log(head) else parts
 
-    waveform = _waveform(path, settings, head)
+    stated = side_files.read_waveform(_config(path, settings, head), settings.carrier_hz)
     logged_lanes, filled_packets = side_files.recorder_log(path)
-    waveform = waveform.replace(lanes=logged_lanes or waveform.lanes)
+    waveform = _as_given(path, stated, settings).replace(lanes=logged_lanes or stated.lanes)
     raw = stream.read(0, max(INSPECTED_BYTES, Packing(waveform, "four_lane").frame_bytes))
     packing, warnings = _packing(path, waveform, settings, raw)
 
@@ -50,6 +50,7 @@ def open_capture(path: Path, settings: Settings, header_bytes: int = 0) -> Recor
         shape=waveform.shape,
         details=waveform.details,
         warnings=warnings + notes,
+        stated_rate_hz=1 / stated.frame_period_s,
         stored_values=packing.frame_bytes // 2 // samples_a_frame,
     )
 
@@ -81,7 +82,7 @@ def _refuse_look_alikes(path: Path, head: bytes) -> None:
         raise FormatError(f"{path}: captures in the DCA1000's multi mode are not supported; record in raw mode")
 
 
-def _waveform(path: Path, settings: Settings, head: bytes) -> Waveform:
+def _config(path: Path, settings: Settings, head: bytes) -> Path:
     config = settings.config or side_files.find_settings(path)
     if config is None:
         remark = f" ({OFFSET_BINARY})" if inspection.is_offset_binary(head) else ""
@@ -90,8 +91,10 @@ def _waveform(path: Path, settings: Settings, head: bytes) -> Waveform:
             config=f"this is no format that describes itself. If it is a raw TI capture{remark}, "
             f"it needs {side_files.KINDS_OF_SETTINGS}, and none is beside it",
         )
+    return config
 
-    waveform = side_files.read_waveform(config, settings.carrier_hz)
+
+def _as_given(path: Path, waveform: Waveform, settings: Settings) -> Waveform:
     if settings.swap_iq is not None:
         waveform = waveform.replace(swap_iq=settings.swap_iq)
     if settings.rate_hz is not None:
@@ -157,7 +160,7 @@ def _load(stream: Parts | PacketLog, packing: Packing, first: int, last: int) ->
     frames = packing.averaged(memoryview(raw)[lead : lead + stop - start])
 
     packets = np.frombuffer(raw, np.uint64, len(raw) // PAYLOAD_BYTES * PAYLOAD_BYTES // 8)
-    for packet in np.flatnonzero(~packets.reshape(-1, PAYLOAD_BYTES // 8).any(axis=1)):
+    for packet in np.flatnonzero(~packets.reshape(-1, PAYLOAD_BYTES // 8).any(axis=1)).tolist():
         begin = packet * PAYLOAD_BYTES - lead
         frames[max(begin, 0) // packing.frame_bytes : (begin + PAYLOAD_BYTES - 1) // packing.frame_bytes + 1] = np.nan
     return frames

@@ -53,7 +53,9 @@ def open_uart_recording(path: Path, settings: Settings) -> Recording:
         )
 
     radar = _radar(path, settings)
-    return _tracked(parts, radar) if tracked_in(survey[0]) else _profiles(parts, radar, survey, settings)
+    recording = _tracked(parts, radar) if tracked_in(survey[0]) else _profiles(parts, radar, survey, settings)
+    recording.rate_hz, recording.stated_rate_hz = settings.rate_hz or radar.rate_hz, radar.rate_hz
+    return recording
 
 
 def _radar(path: Path, settings: Settings) -> _Radar:
@@ -63,7 +65,7 @@ def _radar(path: Path, settings: Settings) -> _Radar:
     if config is not None:
         waveform = side_files.read_waveform(config, settings.carrier_hz)
         rate_hz, step_m = 1 / waveform.frame_period_s, waveform.profile.range_step_m
-        return _Radar(settings.rate_hz or rate_hz, waveform.profile.carrier_hz, settings.range_step_m or step_m, config)
+        return _Radar(rate_hz, waveform.profile.carrier_hz, settings.range_step_m or step_m, config)
 
     if settings.rate_hz is None or settings.carrier_hz is None:
         raise FormatError(

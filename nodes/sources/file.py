@@ -29,6 +29,8 @@ def stream_of(recording: Recording) -> StreamType:
         carrier_hz=recording.carrier_hz,
         shape=recording.shape,
         started_at=recording.started_at,
+        unit=KINDS[recording.signal].unit if recording.unit is None else recording.unit,
+        lag_s=recording.lag_s,
         details=dict(recording.details),
     )
 

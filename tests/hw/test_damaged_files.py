@@ -77,3 +77,14 @@ def test_damaged_studio_settings_give_a_waveform_or_a_clear_error(recordings, tm
 
     with suppress(FormatError):
         assert 0 < read_waveform(path).rate_hz < np.inf
+
+
+def test_hdf5_heap_that_would_hang_its_library_is_refused(tmp_path):
+    path = samples.acconeer(tmp_path)
+    raw = bytearray(path.read_bytes())
+    size_at = raw.index(b'{"base_step_length_m"') - 8
+    raw[size_at] += 64
+    path.write_bytes(raw)
+
+    with pytest.raises(FormatError, match="heap"):
+        open_recording(path)

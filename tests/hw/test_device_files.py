@@ -7,7 +7,17 @@ import pytest
 
 from hw import FormatError, open_recording
 from hw.files import is_continuation
-from tests.hw.samples import LIGHT_M_PER_S, PROFILES, acconeer, infineon, tones, xethru, xethru_meta, xethru_records
+from tests.hw.samples import (
+    DEVICES,
+    LIGHT_M_PER_S,
+    PROFILES,
+    acconeer,
+    infineon,
+    tones,
+    xethru,
+    xethru_meta,
+    xethru_records,
+)
 
 CODES = (1900 + tones(receivers=3).real).swapaxes(1, 2)
 
@@ -133,3 +143,12 @@ def test_acconeer_session_is_the_longest_unless_one_is_chosen(tmp_path):
         assert "the longest, 10," in longest.warnings[0]
     with pytest.raises(FormatError, match="no session 3"):
         open_recording(path, session=3)
+
+
+@pytest.mark.parametrize("write", DEVICES)
+def test_rate_and_carrier_that_contradict_the_file_are_used_with_a_warning(tmp_path, write):
+    with open_recording(write(tmp_path), rate_hz=40, carrier_hz=24e9) as recording:
+        assert (recording.rate_hz, recording.carrier_hz) == (40, 24e9)
+
+    assert "it states 20 Hz, but the 40 Hz of --rate" in recording.warnings[0]
+    assert "--carrier" in recording.warnings[1]
