@@ -1,0 +1,1 @@
+"""Any stream of a bed on disk, exactly as it was. The format is in hw.native, and source.replay reads it."""
