@@ -14,7 +14,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 
 from flowgraph.monitor.history import status_kind
-from flowgraph.monitor.views import Views, label_of
+from flowgraph.monitor.views import STALE, Views, label_of, state_of
 from flowgraph.runtime.census import Phase
 from flowgraph.runtime.fleet import ShardRecord
 from flowgraph.runtime.messages import Histogram
@@ -23,6 +23,7 @@ from flowgraph.runtime.messages import Histogram
 DROP_CAUSES = ("gap", "overload", "restart", "pool")
 RESTARTS = ("shard", "bed")
 QUEUES = ("source", "pool")
+ENGINE_STATES = (Phase.WAITING.value, STALE, Phase.FAILED.value, Phase.ENDED.value)
 
 # A value for each label, or for each tuple of labels. A value of None makes no series.
 Values = Mapping[Any, float | None]
@@ -126,9 +127,9 @@ class RunCollector(Collector):
     def _beds(self) -> Iterator[Metric]:
         now, kind = time.time(), status_kind(self._run)
         current = self._views.current()
-        states = {bed.plan.id: bed.state for bed, _ in current}
+        states = {bed.plan.id: state_of(bed, fresh) for bed, fresh in current}
         rows = {bed.plan.id: bed.status for bed, fresh in current if fresh}
-        counts = _from_zero(Counter(states.values()), (*kind.states, Phase.WAITING, Phase.FAILED, Phase.ENDED))
+        counts = _from_zero(Counter(states.values()), (*kind.states, *ENGINE_STATES))
         qualities = {name: row.get(kind.display.quality) for name, row in rows.items()}
         watched = [bed for bed, _ in current if self._views.traits(bed, kind).period_s]
         ages_s = {bed.plan.id: max(0, now - (bed.read_at or bed.started_at or self._run.started_at)) for bed in watched}

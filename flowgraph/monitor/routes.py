@@ -13,6 +13,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 
 from flowgraph import arrow
 from flowgraph.errors import InputError
+from flowgraph.graph.problems import suggest
 from flowgraph.monitor import channels
 from flowgraph.monitor.broadcast import Broadcast, line
 from flowgraph.monitor.metrics import RunCollector
@@ -98,7 +99,12 @@ class Routes:
             return refusal(HTTPStatus.BAD_REQUEST, "a tap needs `bed` and `stream`, and may have a number as `rate_hz`")
         if tap.rate_hz is not None and not 1e-3 <= tap.rate_hz < math.inf:
             return refusal(HTTPStatus.BAD_REQUEST, f"the rate must be 0.001 Hz or more, not {tap.rate_hz:g}")
-        stream = self._views.find(query["bed"]).plan.stream(tap.stream)
+
+        plan = self._views.find(query["bed"]).plan
+        if tap.stream not in plan.names:
+            nodes = "its nodes are " + ", ".join(node.name for node in plan.nodes if node.outputs)
+            raise InputError(f"bed {plan.id} has no stream {tap.stream}{suggest(tap.stream, plan.names, nodes)}")
+        stream = plan.stream(tap.stream)
 
         def lines() -> Generator[bytes, None, None]:
             yield line({"type": str(stream), "columns": list(arrow.table_columns(stream))})

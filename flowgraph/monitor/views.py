@@ -22,6 +22,9 @@ HUNG_S = 120.0
 # A tile goes on naming an alarm for this long after its end, for whoever was looking elsewhere.
 RECENT_S = 600.0
 
+# The state of a bed that runs, and whose rows are late.
+STALE = "stale"
+
 _ON_A_SHARD = (Phase.RUNNING, Phase.LEAVING)
 
 
@@ -138,9 +141,8 @@ class Views:
         confidences = kind.display.confidences
         return {
             "id": bed.plan.id,
-            "state": bed.state,
+            "state": state_of(bed, fresh),
             "stale": not fresh,
-            "overdue": not fresh and bed.phase in _ON_A_SHARD,
             "attention": _attention(bed, fresh, events, kind),
             "time_s": bed.status.get("time_s", bed.reached_s),
             "readings": {column: finite(row.get(column)) for column in kind.readings},
@@ -150,6 +152,10 @@ class Views:
             "last_alarm": past and _last_alarm(past, bed.reached_s, kind),
             "failure": bed.failure.message if bed.failure and bed.phase is Phase.FAILED else None,
         }
+
+
+def state_of(bed: BedRecord, fresh: bool) -> str:
+    return STALE if not fresh and bed.phase in _ON_A_SHARD else bed.state
 
 
 def label_of(column: str, kind: Kind) -> tuple[str, str]:

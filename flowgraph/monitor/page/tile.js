@@ -40,9 +40,10 @@ export class Tile {
   show(bed, connected) {
     this.bed = bed;
     const stale = bed.stale || !connected;
+    const silent = bed.state === "stale" || (!connected && bed.state !== "ended");
     setData(this.root, "attention", bed.attention);
     setData(this.root, "stale", stale);
-    setText(this.parts.state, !connected || bed.overdue ? "No data" : words.title(bed.state));
+    setText(this.parts.state, silent ? "No data" : words.title(bed.state));
 
     for (const { column, root, value, meter, share } of this.readings) {
       const number = stale ? null : bed.readings[column];
@@ -54,12 +55,12 @@ export class Tile {
     }
 
     setList(this.parts.events, bed.events, chip);
-    setText(this.parts.note, note(bed, connected));
+    setText(this.parts.note, note(bed, stale));
     if (bed.failure || this.parts.note.title) this.parts.note.title = bed.failure ?? "";
-    this.screen.ink = this.ink(stale);
+    this.screen.ink = this.#ink(stale);
   }
 
-  ink(stale) {
+  #ink(stale) {
     if (stale) return "muted";
     if (this.bed.attention === "idle") return null;
     return this.bed.attention === "alarm" ? "alarm" : this.#measured ? "first" : "muted";
@@ -77,10 +78,12 @@ export function chip({ kind, attention }) {
   return made;
 }
 
-function note(bed, connected) {
+function note(bed, stale) {
   if (bed.failure) return bed.failure;
-  if (bed.overdue || !connected) return bed.events.length ? "when last seen" : `Last seen: ${words.title(bed.state)}`;
-  if (bed.events.length || !bed.last_alarm) return "";
+  if (bed.events.length) return stale ? "when last seen" : "";
+  if (stale) return "";
+  if (!bed.last_alarm) return bed.quality === null ? "" : `Signal quality ${Math.round(100 * bed.quality)}%`;
+
   const { kind, start_s, end_s } = bed.last_alarm;
   return `${words.title(kind)} of ${words.duration(end_s - start_s)}, ${words.duration(bed.time_s - end_s)} ago`;
 }
