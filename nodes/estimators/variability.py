@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from flowgraph import Input, InputError, Kind, Node, Output, Rows, StreamType, Table, state
-from flowgraph.streams import INSTANT_S
+from flowgraph import InputError, Kind, Output
 from nodes.arrays import FloatArray
-from nodes.kinds import BEATS
+from nodes.estimators.intervals import BeatWindowNode
 
 # The standard bands of LF and HF power, and the least time that holds about five of each one's slowest cycles.
 LF_BAND_HZ, LF_SHORTEST_S = (0.04, 0.15), 115.0
@@ -24,12 +23,6 @@ SUCCESSIVE_SHARE = 0.25
 
 # A spread from fewer intervals is uncertain by more than a quarter.
 FEWEST_INTERVALS = 10
-
-# No value is given once the last beat is this old, as for the rates.
-STALE_AFTER_S = 15.0
-
-# After this long without a beat someone else may be in the bed, so earlier beats are forgotten.
-FORGET_AFTER_S = 30.0
 
 
 class Variability(NamedTuple):
@@ -111,43 +104,14 @@ def _band_powers(intervals_ms: FloatArray, ends_s: FloatArray) -> tuple[float, f
     return float(lf_ms2) if span_s >= LF_SHORTEST_S else math.nan, float(hf_ms2)
 
 
-class HeartRateVariability(Node, type="estimate.hrv"):
+class HeartRateVariability(BeatWindowNode, type="estimate.hrv"):
     """SDNN, RMSSD, pNN50, LF and HF power and SDHI of the latest beats, never across a missed beat or a gap."""
 
-    input = Input(BEATS)
     output = Output(HRV)
 
     window_s: float = Field(300.0, ge=10, le=3600, description="How much a row stands for; less at first.")
     hop_s: float = Field(30.0, ge=1, le=3600, description="Time between rows.")
 
-    @state
-    def beats(self) -> FloatArray:
-        """Times in the first row, and intervals in the second."""
-        return np.empty((2, 0))
-
-    @state
-    def rows_given(self) -> int:
-        return 0
-
-    def output_type(self) -> StreamType:
-        return self.input.as_kind(HRV, rate_hz=1 / self.hop_s)
-
-    def process(self, beats: Rows) -> Table:
-        if len(beats):
-            self.beats = np.concatenate((self.beats, (beats["time_s"], beats["interval_ms"])), axis=1)
-
-        rows = []
-        while (time_s := (self.rows_given + 1) * self.hop_s) <= beats.until_s + INSTANT_S:
-            self.beats = self.beats[:, self.beats[0].searchsorted(time_s - self.window_s) :]
-            rows.append({"time_s": time_s, **self._measure(time_s)._asdict()})
-            self.rows_given += 1
-        return rows
-
-    def _measure(self, time_s: float) -> Variability:
-        times_s, intervals_ms = self.beats[:, : self.beats[0].searchsorted(time_s - INSTANT_S)]
-        if not len(times_s) or time_s - times_s[-1] > STALE_AFTER_S:
-            return Variability(0)
-
-        first = np.flatnonzero(np.diff(times_s, prepend=-np.inf) > FORGET_AFTER_S)[-1]
-        measured = hrv(intervals_ms[first:], times_s[first:])
-        return measured if measured.intervals >= FEWEST_INTERVALS else Variability(measured.intervals)
+    def measure(self, intervals_ms: FloatArray, times_s: FloatArray) -> dict[str, float]:
+        measured = hrv(intervals_ms, times_s)
+        return measured._asdict() if measured.intervals >= FEWEST_INTERVALS else {"intervals": measured.intervals}

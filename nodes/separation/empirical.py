@@ -150,7 +150,7 @@ def ceemdan(
 
 
 def _noise_modes(sifter: _Sifter, white: FloatArray) -> Iterator[tuple[FloatArray, float]]:
-    """The modes of some noise, then its trend, then nothing for ever; each with the gain that gives the first power 1."""
+    """The modes of some noise, then its trend, then nothing; each with the gain that gives the first unit power."""
     gain = 0.0
     for mode in itertools.chain(sifter.peel(white, None), [white]):
         gain = gain or 1 / float(mode.std())

@@ -45,8 +45,13 @@ class IaaSpectrum:
         return waves @ self.numerator / (waves @ self.denominator).real
 
 
-def iaa_spectrum(values: FloatArray, rate_hz: float, highest_hz: float | None = None) -> IaaSpectrum:
+def iaa_spectrum(
+    values: FloatArray, rate_hz: float, highest_hz: float | None = None, loading: float = LOADING
+) -> IaaSpectrum:
     """Estimate the spectrum of a signal, less its trend, up to `highest_hz`.
+
+    The method resolves so finely that it takes a line between two of its frequencies for much weaker than it is. To read
+    amplitudes at frequencies that are only roughly known, raise `loading`, the noise that the model assumes.
 
     The covariance is a Toeplitz matrix, so no round needs more than Levinson's recursion and a few FFTs.
     """
@@ -61,14 +66,15 @@ def iaa_spectrum(values: FloatArray, rate_hz: float, highest_hz: float | None = 
     impulse = np.eye(1, count)[0]
     spectrum = IaaSpectrum(rate_hz, values, count * impulse)
     for _ in range(ITERATIONS if values.any() else 0):
-        covariance = np.fft.irfft(spectrum.power, GRID_FACTOR * count)[:count] * (1 + LOADING * impulse)
+        covariance = np.fft.irfft(spectrum.power, GRID_FACTOR * count, norm="forward")[:count]
+        covariance[0] *= 1 + loading
         whitened, predictor = solve_toeplitz(covariance, np.stack([values, impulse], axis=1)).T
         spectrum = IaaSpectrum(rate_hz, whitened, _diagonal_sums(predictor))
     return spectrum
 
 
 def _diagonal_sums(column: FloatArray) -> FloatArray:
-    """The sums along each pair of diagonals of a Toeplitz matrix's inverse, from its first column (Gohberg-Semencul)."""
+    """Sums along each pair of diagonals of a Toeplitz matrix's inverse, from its first column (Gohberg-Semencul)."""
     count = len(column)
     lags = np.arange(count)
     plain = np.correlate(column, column, "full")[count - 1 :]

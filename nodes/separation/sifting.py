@@ -14,7 +14,7 @@ SETTLED_ENERGY = 0.2
 # With fewer extrema a signal is a trend.
 FEWEST_EXTREMA = 3
 
-# Signals are scaled to a standard deviation of 1 for sifting. Swings smaller than this are then rounding error.
+# Signals are scaled to a size of about 1 for sifting. Swings smaller than this are then rounding error.
 NEGLIGIBLE = 1e-9
 
 

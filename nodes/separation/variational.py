@@ -1,7 +1,7 @@
 """Variational mode decomposition (Dragomiretskiy and Zosso 2014; Li 2020, section 3.5).
 
-The method mirrors the signal at both ends and filters its spectrum with real gains. The spectrum of a mirrored signal is
-its cosine transform, so all of it can be done on as many real numbers as there are samples.
+The method mirrors the signal at both ends and filters its spectrum with real gains. The spectrum of a mirrored signal
+is its cosine transform, so all of it can be done on as many real numbers as there are samples.
 """
 
 from typing import Literal
@@ -14,7 +14,6 @@ from nodes.arrays import FloatArray
 from nodes.separation.decomposition import Decomposition, checked, require_positive, spread, warn_unsettled
 
 Backend = Literal["numba", "vmdpy"]
-Start = Literal["uniform", "zero"]
 
 # The limit that is built into vmdpy.
 VMDPY_ITERATIONS = 499
@@ -27,31 +26,31 @@ def vmd(
     *,
     tau: float = 0.0,
     tolerance: float = 1e-7,
-    start: Start = "uniform",
     max_iterations: int = VMDPY_ITERATIONS,
     backend: Backend = "numba",
     quiet: bool = False,
 ) -> Decomposition:
     """Split a signal into narrow-band modes, ordered from the slowest to the fastest.
 
+    Their centres start evenly spread up to half the sample rate, so decimate until little lies far above the heart.
+
     Args:
         alpha: The higher, the narrower a mode: its filter is 1 / (1 + alpha (f - centre)^2), with f in cycles a sample.
             That is vmdpy's meaning. The papers write 2 alpha there.
         tau: The step of the dual ascent, which makes the modes add up to the signal. 0 leaves noise in the residue.
         tolerance: As in vmdpy, but for the signal scaled to a standard deviation of 1, so its unit does not matter.
-        start: Whether the centres start evenly spread below half the sample rate, or all at zero.
         max_iterations: Reaching it clears `converged`, and warns unless `quiet`. vmdpy has its own limit.
         backend: "vmdpy" runs that library instead of the compiled kernel.
     """
     require_positive(modes=modes, alpha=alpha, tolerance=tolerance, max_iterations=max_iterations)
-    if start not in ("uniform", "zero") or backend not in ("numba", "vmdpy"):
-        raise InputError(f"start is uniform or zero, and backend numba or vmdpy; not {start} and {backend}")
+    if backend not in ("numba", "vmdpy"):
+        raise InputError(f"backend is {backend}; use numba or vmdpy")
     values = checked(signal)
     scale = spread(values)
-    centres = np.arange(modes) * (0.5 / modes if start == "uniform" else 0.0)
+    centres = np.arange(modes) * 0.5 / modes
 
     if backend == "vmdpy" and np.ptp(values):  # it divides by zero on a constant
-        parts, centres, iterations = _by_vmdpy(values / scale, modes, alpha, tau, tolerance, start)
+        parts, centres, iterations = _by_vmdpy(values / scale, modes, alpha, tau, tolerance)
         converged = iterations < VMDPY_ITERATIONS
     else:
         from scipy.fft import dct, idct
@@ -69,12 +68,12 @@ def vmd(
 
 
 def _by_vmdpy(
-    values: FloatArray, modes: int, alpha: float, tau: float, tolerance: float, start: Start
+    values: FloatArray, modes: int, alpha: float, tau: float, tolerance: float
 ) -> tuple[FloatArray, FloatArray, int]:
     from vmdpy import VMD
 
     even = np.pad(values, (0, len(values) % 2), mode="edge")  # it would drop an odd last sample
-    parts, _, centres = VMD(even, alpha, tau, modes, False, int(start == "uniform"), tolerance)
+    parts, _, centres = VMD(even, alpha, tau, modes, DC=False, init=1, tol=tolerance)
     return parts[:, : len(values)], centres[-1], len(centres)
 
 
