@@ -73,5 +73,5 @@ def choose_centre(points: ComplexArray, known: Centre | None, origin: complex, l
 
 def _axes(points: ComplexArray) -> tuple[float, float]:
     """The RMS extent of the points along their best line, and across it."""
-    power, bias = np.vdot(points, points).real, abs(points @ points)
+    power, bias = float(np.vdot(points, points).real), float(abs(points @ points))
     return math.sqrt((power + bias) / (2 * len(points))), math.sqrt(max(power - bias, 0) / (2 * len(points)))

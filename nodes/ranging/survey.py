@@ -12,8 +12,9 @@ from nodes.arrays import BoolArray, FloatArray
 # Noise looks this smooth by chance in one frame, and less with the square root of their number.
 CHANCE_SMOOTHNESS = 4.5
 
-# A radar's own gain and phase wander, which stirs a still echo by less than this share of its size.
-DRIFT_SHARE = 0.01
+# A radar's gain and phase wander, which stirs all still echoes by one share of their size: 0.8% on a XeThru X4.
+# Motion must be twice what the steadiest bin shows of that, taken to be within these shares.
+WANDER_SHARE = (0.002, 0.015)
 
 # A living bin varies this many times more than the quietest quarter of the bins.
 ABOVE_QUIET = 2.0
@@ -95,9 +96,10 @@ def survey(profiles: Array) -> Survey:
     with np.errstate(invalid="ignore", divide="ignore"):
         spinning = trust @ moments[5] < SPIN_FLATNESS * power
         smoothness = np.nan_to_num(np.maximum(alike / power, spinning * turns_alike / turns))
+        wander = np.clip(np.sqrt(np.min(power / still, where=still > 0, initial=1)), *WANDER_SHARE)
 
     chance = 1 / math.sqrt(count)
-    activity = np.maximum(power * (smoothness - chance) - DRIFT_SHARE**2 * still, 0)
+    activity = np.maximum(power * (smoothness - chance) - (2 * wander) ** 2 * still, 0)
     living = (smoothness > CHANCE_SMOOTHNESS * chance) & (activity > ABOVE_QUIET * (trust @ noise))
     stirring = power > np.maximum(STIRRING_OVER_QUIET * (trust @ noise), STIRRING_SHARE * still)
     return Survey(activity, living, stirring, trust)

@@ -29,9 +29,10 @@ class Unrest:
     moving: bool = False
     recent: deque[tuple[float, float]] = field(default_factory=lambda: deque(maxlen=USUAL_S))
 
-    def judge(self, misfit: float, excursion_mm: float, slips: int) -> bool:
-        """Take the figures of one second, and say whether the body moved in it."""
-        self.recent.append((misfit, excursion_mm))
+    def judge(self, misfit: float, excursion_mm: float, slips: int, holding_breath: bool) -> bool:
+        """Take the figures of one second, and say whether the body moved in it. A held breath is not what is usual."""
+        if not (holding_breath and self.recent):
+            self.recent.append((misfit, excursion_mm))
         misfits, excursions_mm = np.sort(self.recent, axis=0).T
 
         # The upper quartile stands for breathing even when much of the time was apnea.

@@ -33,11 +33,14 @@ BODY_REACH_M = 0.3
 # Another bin takes over when it is this many times as active as the chest's.
 TAKEOVER = 2.0
 
+# Walls throw a person's motion all over a room, in real recordings 24 dB down and more. The next bed is far stronger.
+FAINT = 0.01
+
 # After this long alive and still, a chest is settled: its place is kept through a held breath.
 SETTLED_S = 10
 
 # Below this share of its usual activity a settled chest is holding its breath, and too little moves to fit anew.
-HELD_BREATH = 0.25
+HELD_BREATH = 0.4
 
 # A still chest's echo stays on its circle, within this share of the radius and this many times the usual swing.
 ON_CIRCLE_RADIUS = 0.6
@@ -78,6 +81,7 @@ class Watch:
     unrest: Unrest
     beam: Beam | None = None
     bin: int = 0
+    holding_breath: bool = False
     seconds_seen: int = 0
     still_s: int = 0
     unseen_s: int | None = None
@@ -110,12 +114,16 @@ class Watch:
         """Aim at the chest, unless it is holding its breath. Return whether there is any sign of it."""
         profiles = np.concatenate(list(self.history)[-SURVEY_S:])
         found = survey(profiles)
-        in_place = len(self.activities) >= SETTLED_S and self._on_circle(cells)
+        settled = len(self.activities) >= SETTLED_S
+        in_place = settled and self._on_circle(cells)
+        if settled and not in_place:
+            self._start_over(MOVEMENT_TAIL_S)
         usual = sorted(self.activities)[len(self.activities) // 4] if in_place else 0.0
 
         chosen = self._choose_bin(found, usual)
         living = bool(found.living[chosen]) and not self._from_outside(profiles, found, chosen)
-        if living and found.activity[chosen] >= HELD_BREATH * usual:
+        self.holding_breath = bool(found.activity[chosen] < HELD_BREATH * usual)
+        if living and not self.holding_breath:
             self._aim(found, chosen)
             self.activities.append(float(found.activity[chosen]))
         elif self.unseen_s is None and self.starting:
@@ -137,6 +145,8 @@ class Watch:
         outside = found.activity.copy()
         outside[self.layout.first : self.layout.stop] = 0
         rival = int(outside.argmax())
+        if found.activity[chosen] < FAINT * outside[rival]:
+            return True
         return outside[rival] > TAKEOVER * found.activity[chosen] and same_mover(profiles, chosen, rival)
 
     def _aim(self, found: Survey, chosen: int) -> None:
@@ -173,12 +183,12 @@ class Watch:
 
     def _describe(self, beam: Beam, cells: Array) -> dict[str, Any]:
         steps = np.angle(beam.turns(cells))
-        slips = np.count_nonzero(np.abs(np.diff(steps)) > np.pi)
+        slips = int(np.count_nonzero(np.abs(np.diff(steps)) > np.pi))
         excursion_mm = float(np.ptp(np.cumsum(steps))) * self.layout.mm_per_radian
         among = np.arange(cells.shape[1]).reshape(self.history[-1].shape[1:])
         misfit = beam.misfit(cells, among[:, self.layout.around(self.bin, BODY_REACH_M)].ravel())
 
-        if self.unrest.judge(misfit, excursion_mm, slips):
+        if self.unrest.judge(misfit, excursion_mm, slips, self.holding_breath):
             self._start_over(MOVEMENT_TAIL_S)
         moving = self.still_s < 0 or bool(self.unseen_s)
         return {

@@ -109,6 +109,7 @@ class SimulatedBed(Source):
 
     def advance(self, start: int, count: int) -> Stretch:
         """The next samples, with all that lies behind them."""
+        self.occupant.go_to(start)
         motion, truth = self.occupant.live(count)
         values, neighbour_truth = self.receive(motion)
         if self.scene:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from nodes.simulation.rhythm import mean_rates
 # A row each whole second. Rates are unknown in an empty bed, and so is breathing in an apnea.
 TRUTH = Kind("truth", columns={"state": str, "resp_rate_bpm": float, "heart_rate_bpm": float})
 
+Times = TypeVar("Times", float, FloatArray)
 Truth = list[dict[str, Any]]
 
 # True rates are means over the times that a monitor's readings stand for.
@@ -28,6 +29,9 @@ REMEMBERED_S = 70.0
 # Motion is worked out this far ahead, which spreads NumPy's overhead. Beds take turns, so that no tick pays for all.
 BLOCK_S = 8
 
+# Cycles that nobody will see are drawn this much at a time.
+SKIP_S = 600
+
 
 @dataclass
 class Occupant:
@@ -37,22 +41,39 @@ class Occupant:
     clock_offset_s: float = 0.0
     clock_drift_ppm: float = 0.0
 
-    _position: int = 0
+    position: int = 0
     _block: Motion | None = None
     _block_end_s: int = 0
     _due: Truth = field(default_factory=list)
 
-    def scene_time_s(self, radar_s: FloatArray) -> FloatArray:
+    def scene_time_s(self, radar_s: Times) -> Times:
         return self.clock_offset_s + radar_s * (1 + self.clock_drift_ppm / 1e6)
+
+    def radar_time_s(self, scene_s: float) -> float:
+        return (scene_s - self.clock_offset_s) / (1 + self.clock_drift_ppm / 1e6)
+
+    def go_to(self, start: int) -> None:
+        """Skip to a later sample, as a bed does that begins afresh in mid-stream."""
+        if start <= self.position:
+            return
+        second = math.floor(start / self.body.rate_hz)
+        for passed_s in range(self._block_end_s, second, SKIP_S):
+            self.body.rhythm.draw_until(self.scene_time_s(float(passed_s)))
+            self.body.rhythm.forget(self.scene_time_s(passed_s - REMEMBERED_S))
+
+        self.position, self._block, self._block_end_s = samples_before(second, self.body.rate_hz), None, second
+        self._due = []
+        if start > self.position:
+            self.live(start - self.position)
 
     def live(self, count: int) -> tuple[Motion, Truth]:
         """The motion at the next samples, and the rows of truth up to their end."""
-        parts, stop = [], self._position + count
-        while self._position < stop:
+        parts, stop = [], self.position + count
+        while self.position < stop:
             block = self._block if self._block and len(self._block.echo) else self._next_block()
-            parts.append(block.cut(0, stop - self._position))
-            self._block = block.cut(stop - self._position, len(block.echo))
-            self._position += len(parts[-1].echo)
+            parts.append(block.cut(0, stop - self.position))
+            self._block = block.cut(stop - self.position, len(block.echo))
+            self.position += len(parts[-1].echo)
 
         truth = [row for row in self._due if row["time_s"] <= stop / self.body.rate_hz + INSTANT_S]
         self._due = self._due[len(truth) :]
@@ -61,7 +82,7 @@ class Occupant:
     def _next_block(self) -> Motion:
         body, from_s = self.body, self._block_end_s
         self._block_end_s += BLOCK_S if from_s else 1 + int(stream_of(body.rhythm.seed, "turn").integers(BLOCK_S))
-        indexes = np.arange(self._position, samples_before(self._block_end_s, body.rate_hz))
+        indexes = np.arange(self.position, samples_before(self._block_end_s, body.rate_hz))
         times_s = self.scene_time_s(indexes / body.rate_hz)
 
         body.rhythm.forget(times_s[0] - REMEMBERED_S)

@@ -122,6 +122,7 @@ class SimulatedRoom(SimulatedBed):
         if self.neighbour_m is None:
             return self.sound(echoes), []
 
+        self.next_door.go_to(self.occupant.position - len(motion.echo))
         beside, truth = self.next_door.live(len(motion.echo))
         both = zip(echoes, echoes_of(beside, self.neighbour_m, trunk_m), strict=True)
         return self.sound(Echoes._make(map(np.hstack, both))), truth

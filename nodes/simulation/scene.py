@@ -123,7 +123,7 @@ class Scene:
 
     def during(self, from_s: float, to_s: float, *kinds: str) -> list[Span]:
         """The occurrences that touch a stretch of time, in order; of the given kinds, or of all."""
-        found = []
+        found: list[Span] = []
         for first, every_s in self.lines:
             if not kinds or first.kind in kinds:
                 found += _occurrences(first, every_s, from_s, to_s)

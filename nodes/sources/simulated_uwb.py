@@ -55,7 +55,7 @@ class SimulatedUwb(SimulatedRoom, type="source.simulated_uwb"):
     snr_db: float | None = Field(
         None, ge=-60, le=300, description="The chest over the noise in its range bin; 40 to 55 if left out."
     )
-    phase_noise_rad: float = Field(0.001, ge=0, le=1, description="RMS jitter of all echoes from frame to frame.")
+    phase_noise_rad: float = Field(0.007, ge=0, le=1, description="RMS jitter of all echoes from frame to frame.")
 
     usual_snr_db = (40.0, 55.0)
 
