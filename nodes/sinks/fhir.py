@@ -41,6 +41,9 @@ TEST_DATA = {"system": f"{CODE_SYSTEMS}/v3-ActReason", "code": "HTEST", "display
 # A server may forbid one patient's data and take the others', which must not wait behind it.
 FORBIDDEN = 403
 
+# Of the beds without a patient, the log names this many.
+MOST_BEDS_NAMED = 10
+
 
 def _concept(system: str, code: str, display: str) -> dict[str, Any]:
     return {"coding": [{"system": system, "code": code, "display": display}], "text": display}
@@ -136,7 +139,9 @@ class Fhir(NetworkSink, type="sink.fhir"):
     def _patient_in(self, bed: str) -> str | None:
         if bed not in self.patients and bed not in self.unmapped:
             self.unmapped.add(bed)
-            self.warn(f"bed {bed} is not in `patients`, so nothing is sent for it")
+            if len(self.unmapped) <= MOST_BEDS_NAMED:
+                others = ", nor for any other such bed" * (len(self.unmapped) == MOST_BEDS_NAMED)
+                self.warn(f"bed {bed} is not in `patients`, so nothing is sent for it{others}")
         return self.patients.get(bed)
 
     def _invented_time(self, row: Row) -> str:

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import flowgraph
-from flowgraph import InputError, Kind
+from flowgraph import InputError, Kind, LiveSource, Output
 from flowgraph.testing import rows, run_node, signal
 from hw import open_recording
 from nodes import kinds
@@ -167,6 +168,29 @@ def test_a_device_that_restarts_keeps_the_samples_since_its_checkpoint(tmp_path)
     sink.restart(checkpoint)
 
     assert_same(replay(sink.feed().folder), ramp(lost_s=[(20, 30)], started_at=NEW_YEAR))
+
+
+class Device(LiveSource, type="test.recorded_device"):
+    output = Output(kinds.IQ)
+
+    def output_type(self):
+        return kinds.IQ.stream(RATE_HZ)
+
+    def listen(self, inbox):
+        inbox.put([1, 2])
+        inbox.lose(2)
+        while not inbox.wait(1 / RATE_HZ):
+            inbox.put([3])
+
+
+def test_a_live_device_is_recorded_with_its_losses_and_the_time_of_day(tmp_path):
+    graph = flowgraph.load({"version": 1, "nodes": {"radar": {"type": Device.type_name}, **RECORDER}})
+    began = time.time()
+    flowgraph.run(graph, duration_s=0.25, out=tmp_path)
+
+    recorded = replay(next(tmp_path.glob("raw/*/*")))
+    np.testing.assert_array_equal(recorded.values, [1, 2, np.nan, np.nan, 3])
+    assert began - 0.25 <= recorded.type.started_at <= time.time()
 
 
 @given(share=st.floats(0, 1))
