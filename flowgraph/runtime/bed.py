@@ -6,7 +6,7 @@ import time
 import traceback
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -61,8 +61,9 @@ class Bed:
         settings, first = self._settings, 0
         for plan in self.plan.nodes:
             self.at_node = plan.name
-            context = Context(self.plan.id, plan.name, settings.out, settings.resuming, settings.run, self._origin)
-            node = plan.build(context)
+            context = Context(self.plan.id, plan.name, settings.out, settings.resuming, settings.run)
+            # A pooled node's context travels with each job, so it can't lead back to the bed.
+            node = plan.build(context if plan.pool else replace(context, device_origin=self._origin))
             inputs = [self.edges[edge] for edge in plan.edges]
             step = Step(plan.name, node, None, inputs, slice(first, first := first + len(plan.outputs)))
 

@@ -4,6 +4,7 @@ import logging
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import pyarrow as pa
@@ -48,6 +49,7 @@ class Delivery:
         self._collect = collect
         self._held: dict[Topic, list[pa.RecordBatch]] = defaultdict(list)
         self._due: list[float] = []
+        self._uncommitted = False
         self._committed_at = time.monotonic()
 
     def open(self, graph: Graph, overwrite: bool) -> None:
@@ -97,7 +99,9 @@ class Delivery:
         due, self._due = self._due, []
         self._held.clear()
         if tables or flush:
+            self._uncommitted = False  # until the ward has had all of them, the beds' marks are ahead of it
             self.ward.deliver(tables, self.tally, flush)
+            self._uncommitted = True
 
         now = time.time()
         for due_at in due:
@@ -127,7 +131,7 @@ class Delivery:
 
     def commit(self, must: bool = False) -> None:
         """A live ward goes on without its disk, and the rows wait. A replay can be resumed, so it stops."""
-        self._committed_at = time.monotonic()
+        self._committed_at, self._uncommitted = time.monotonic(), False
         try:
             states = self.ward.commit()
             if self._store is not None:
@@ -146,6 +150,9 @@ class Delivery:
 
     def close(self) -> None:
         try:
+            if self._uncommitted and not self._held:  # the run was cut short, by an error or a closed terminal
+                with suppress(RunError):
+                    self.commit(must=True)
             self.ward.close()
         finally:
             if self._store is not None:

@@ -47,18 +47,20 @@ class ShardRecord:
     asked_at: float = 0.0
 
     reported_at: float = 0.0
+    weight: float = 0.0  # the sum of its beds' costs
     load: float = 0.0
     speed: float = 0.0
     lag_s: float = 0.0
     queued: dict[str, int] = field(default_factory=dict)
 
     @property
-    def weight(self) -> float:
-        return sum(bed.cost for bed in self.beds.values())
-
-    @property
     def has_orders(self) -> bool:
         return self.orders != Orders()
+
+    def take(self, bed: BedRecord) -> None:
+        self.beds[bed.plan.id] = bed
+        self.weight += bed.cost
+        self.orders.start.append(bed.assignment())
 
     def send(self, until_s: float) -> None:
         self.sent, self.orders = self.orders, Orders()
@@ -72,11 +74,12 @@ class ShardRecord:
         now = time.monotonic()
         if self.ready:
             span_s = max(now - self.reported_at, report.busy_s, 1e-6)
-            weight = min(span_s / LOAD_S, 1.0)
-            self.load += weight * (report.busy_s / span_s - self.load)
-            self.speed += weight * (report.tally.stream_s / max(len(self.beds), 1) / span_s - self.speed)
+            share = min(span_s / LOAD_S, 1.0)
+            self.load += share * (report.busy_s / span_s - self.load)
+            self.speed += share * (report.tally.stream_s / max(len(self.beds), 1) / span_s - self.speed)
         self.ready, self.reported_at, self.tick = True, now, None
         self.settled_s = self.sent.until_s if report.settled else -1.0
+        self.weight = sum(bed.cost for bed in self.beds.values())
         self.lag_s, self.queued = report.lag_s, dict(report.queued)
 
 

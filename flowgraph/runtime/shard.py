@@ -1,6 +1,7 @@
 """A shard: the whole chains of many beds, advanced a tick at a time. Every executor runs this same class."""
 
 import logging
+import resource
 import sys
 import threading
 import time
@@ -8,7 +9,7 @@ import traceback
 from collections import deque
 from collections.abc import Iterator
 from concurrent import futures
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,6 +33,13 @@ LONGEST_REPLAY_WORK_S = 0.5
 CHECKPOINT_EVERY_S = 15.0
 
 
+def _allow_many_files() -> None:
+    """Every bed may hold a file or a port, and the usual soft limit is 1,024 or less."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, hard), hard))
+
+
 @dataclass
 class _Tenant:
     bed: Bed
@@ -45,6 +53,7 @@ class _Tenant:
 
 class Shard:
     def __init__(self, settings: Settings) -> None:
+        _allow_many_files()
         self._settings = settings
         self._tenants: dict[str, _Tenant] = {}
         self._turn: deque[_Tenant] = deque()

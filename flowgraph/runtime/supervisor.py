@@ -186,7 +186,6 @@ class Supervisor:
         return not any(working) and not any(bed.phase is Phase.WAITING for bed in self.beds.values())
 
     def _receive(self, shard: ShardRecord, report: Report) -> None:
-        shard.note(report)
         self._stillborn = 0
         for level, message in report.log:
             log.log(level, "%s", message)
@@ -204,6 +203,7 @@ class Supervisor:
             self._left(shard.beds.pop(name), ended=name in report.ended)
         for name, failure in report.failed.items():
             self._fail(shard.beds.pop(name), failure)
+        shard.note(report)
 
     def _left(self, bed: BedRecord, ended: bool) -> None:
         """A bed is on no shard any more: it has ended, or is to go on elsewhere, or as something else."""
@@ -270,8 +270,7 @@ class Supervisor:
                 continue
             if shard := fleet.choose(bed):
                 self.restarts["bed"] += bed.phase is Phase.FAILED
-                shard.beds[bed.plan.id] = bed
-                shard.orders.start.append(bed.assignment())
+                shard.take(bed)
             elif not any(bed.plan.host in (None, *host.names) for host in fleet.hosts):
                 known = ", ".join(host.names[0] for host in fleet.hosts) or "none"
                 wanted = f"host {bed.plan.host}" if bed.plan.host else "a machine with cores"

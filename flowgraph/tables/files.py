@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 from pydantic import Field
 
-from flowgraph.errors import RunError
+from flowgraph.errors import InputError, RunError
 from flowgraph.node import state
 from flowgraph.ports import Input
 from flowgraph.streams import ROWS, SIGNAL, StreamType
@@ -50,6 +50,17 @@ class TableFile(WardNode):
     def committed(self) -> int:
         """How much of the file is there for good, in a unit of the format's choosing."""
         return 0
+
+    @state
+    def columns(self) -> list[str]:
+        return list(self.input.columns)
+
+    def check_resumable(self, size: int) -> None:
+        """Refuse to add to a file that is not as the run left it. `size` is in the unit of `committed`."""
+        if self.columns != list(self.input.columns):
+            raise InputError(f"{self.file} has other columns than this graph gives; choose another --out")
+        if size < self.committed:
+            raise InputError(f"{self.file} is shorter than the run left it, so the run can't be carried on")
 
     @cached_property
     def waiting(self) -> list[pa.RecordBatch]:
@@ -97,8 +108,7 @@ class TextTable(TableFile):
     def open(self) -> None:
         self.file.parent.mkdir(parents=True, exist_ok=True)
         self.file.touch()
-        if self.file.stat().st_size < self.committed:
-            raise RunError(f"{self.file} is shorter than the run left it, so the run can't be carried on")
+        self.check_resumable(self.file.stat().st_size)
         self.committed = self._write(b"" if self.committed else self.header())
 
     def append(self, batch: pa.RecordBatch) -> int:

@@ -11,7 +11,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
-from flowgraph.errors import RunError
 from flowgraph.tables.files import TableFile, replace_file
 
 if TYPE_CHECKING:
@@ -52,8 +51,7 @@ class ParquetTable(TableFile):
             self._aside.rename(self.file)
         self.file.mkdir(parents=True, exist_ok=True)
 
-        if self._cut_back() < self.committed:
-            raise RunError(f"{self.file} is shorter than the run left it, so the run can't be carried on")
+        self.check_resumable(self._cut_back())
         if not self.committed:
             self._write(0, [])
 

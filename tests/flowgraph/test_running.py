@@ -137,6 +137,14 @@ def test_a_resumed_run_carries_on_as_if_it_had_never_stopped(checkpointed):
     assert results["count"]["rows"].to_pylist() == [400]
 
 
+def test_a_run_is_not_resumed_into_a_table_that_has_been_cut(checkpointed):
+    (checkpointed / "level.csv").write_text("mine")
+
+    with pytest.raises(InputError, match="level.csv is shorter than the run left it"):
+        run(toy_graph(ward=COUNTING), duration_s=200, out=checkpointed, resume=True)
+    assert (checkpointed / "level.csv").read_text() == "mine"
+
+
 def test_a_checkpoint_of_another_version_is_set_aside_and_the_bed_warms_up_anew(checkpointed, monkeypatch, caplog):
     monkeypatch.setitem(store.versions(), "flowgraph-vitals", "99")
 

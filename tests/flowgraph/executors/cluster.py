@@ -28,15 +28,16 @@ class Cluster:
         self._machines = []
         (self.folder / "token").touch(mode=0o600)
         (self.folder / "token").write_text(secrets.token_hex(32))
+        hosts = "".join(f"{address} {name}\n" for name, address in ADDRESSES.items())
+        (self.folder / "hosts").write_text(f"127.0.0.1 localhost\n{hosts}")
+        (self.folder / "resolv.conf").write_text("nameserver 127.0.0.1\n")
 
     def __enter__(self):
         try:
             self._wire()
             self._start("head", "--head", "--num-cpus", 0)
-            self._wait_for("head")
             for worker in ("one", "two"):
                 self._start(worker, "--address", HEAD, "--num-cpus", 1)
-            self._wait_for("one", "two")
         except BaseException:
             self.__exit__()
             raise
@@ -52,9 +53,10 @@ class Cluster:
 
     def on(self, machine, token="token"):
         """The start of a command that runs on a machine: in its network, under its name, with the token."""
+        names = " && ".join(f"mount --bind {self.folder / file} /etc/{file}" for file in ("hosts", "resolv.conf"))
         return [
             *("ip", "netns", "exec", self._namespace(machine), "unshare", "--uts"),
-            *("sh", "-c", f'echo {machine} > /proc/sys/kernel/hostname && exec "$@"', "sh", "env"),
+            *("sh", "-c", f'echo {machine} > /proc/sys/kernel/hostname && {names} && exec "$@"', "sh", "env"),
             f"PATH={Path(sys.executable).parent}:{os.environ['PATH']}",
             f"RAY_AUTH_TOKEN_PATH={self.folder / token}",
             f"RAY_TMPDIR={self.folder / machine}",
@@ -96,16 +98,26 @@ class Cluster:
             self._ip(machine, "link", "set", "hub", "up")
 
     def _start(self, machine, *options):
-        trace = ["strace", "-f", "-qq", "--seccomp-bpf", "-e", "trace=connect,sendto", "-o", self.folder / "trace"]
+        trace = [
+            "strace",
+            "-f",
+            "-qq",
+            "-yy",
+            "--seccomp-bpf",
+            "-e",
+            "trace=connect,sendto,sendmmsg",
+            "-o",
+            self.folder / "trace",
+        ]
         start = [START_RAY, "--node-ip-address", ADDRESSES[machine], "--object-store-memory", 100_000_000, *options]
         with (self.folder / f"{machine}.log").open("w") as log:
             arguments = [*self.on(machine), *(trace if machine == "head" else []), *start]
             self._machines.append(subprocess.Popen(list(map(str, arguments)), stdout=log, stderr=log))
 
-    def _wait_for(self, *machines):
-        def started(machine):
-            log = (self.folder / f"{machine}.log").read_text()
-            assert all(process.poll() is None for process in self._machines), log
-            return "Ray runtime started" in log
+        # One at a time: the machines share a disk, where two that start at once choose the same socket.
+        def started():
+            said = (self.folder / f"{machine}.log").read_text()
+            assert self._machines[-1].poll() is None, said
+            return "Ray runtime started" in said
 
-        wait_for(lambda: all(map(started, machines)), "Ray to start")
+        wait_for(started, "Ray to start")

@@ -48,5 +48,8 @@ def test_a_ward_outlives_a_machine_that_is_cut_off_and_one_that_is_killed(machin
     refused = subprocess.run(intruder, capture_output=True, text=True, timeout=300)
     assert (refused.returncode, "can't join the Ray cluster" in refused.stderr) == (1, True)
 
-    addresses = set(re.findall(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"(?:::ffff:)?([^"]+)"', machines.traced()))
+    # `ray start` asks the kernel which route leads outside, by connecting a UDP socket that it never sends on.
+    calls = re.sub(r".*connect\(\d+<UDP.*(8\.8\.8\.8|2001:4860:4860::8888).*", "", machines.traced())
+    addresses = set(re.findall(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"(?:::ffff:)?([^"]+)"', calls))
+    assert "htons(53)" not in calls
     assert addresses <= {*cluster.ADDRESSES.values(), "127.0.0.1", "::1"}

@@ -91,4 +91,4 @@ def test_a_node_in_a_pool_holds_up_neither_its_bed_nor_the_ward(tmp_path):
     with Run(tmp_path, toy_graph(2, {"realtime": True}, stuck=stuck), "--workers", 1) as run:
         wait_for(lambda: set(expected_levels(2, 3)) <= set(run.levels), "the rows")
 
-        assert sum(value for key, value in run.metrics().items() if key[-1] == "pool" and "queue" in key[0]) > 0
+        assert run.metrics()["flowgraph_queue_depth_samples", "pool", "0"] > 0

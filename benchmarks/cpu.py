@@ -1,0 +1,77 @@
+"""CPU time of the default chain for each bed-second and for each node, beside a textbook chain in plain SciPy.
+
+Beds take turns with chunks of one second, as they do in a live ward, so no bed finds its data in the cache.
+
+python -m benchmarks.cpu [GRAPH]
+"""
+
+import math
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from scipy import signal
+from threadpoolctl import threadpool_limits
+
+import flowgraph
+from benchmarks.watching import print_row
+from flowgraph.runtime.bed import Bed
+from flowgraph.runtime.messages import Settings, Tally
+
+BEDS = 100
+WARM_S = 40
+TIMED_S = 60
+RATE_HZ = 100
+
+
+def run_seconds(beds: list[Bed], seconds: range) -> Tally:
+    tally = Tally()
+    for second in seconds:
+        for bed in beds:
+            while bed.advance(second + 1, tally, lambda _: None):
+                pass
+    return tally
+
+
+def textbook_ms(iq: np.ndarray) -> float:
+    """Arctangent, two band-passes and the tallest peak of each. It has no quality gate, beats or events."""
+    bands = [signal.butter(4, band, "band", fs=RATE_HZ, output="sos") for band in ((0.1, 0.7), (0.8, 3))]
+    memories = [np.zeros((len(sos), 2)) for sos in bands]
+    windows = [np.zeros(seconds * RATE_HZ) for seconds in (30, 15)]
+
+    began = time.process_time()
+    for chunk in iq.reshape(-1, RATE_HZ):
+        phase = np.unwrap(np.angle(chunk - iq[:RATE_HZ].mean()))
+        for index, sos in enumerate(bands):
+            filtered, memories[index] = signal.sosfilt(sos, phase, zi=memories[index])
+            windows[index] = np.concatenate((windows[index][RATE_HZ:], filtered))
+            np.argmax(signal.periodogram(windows[index], RATE_HZ, "hann", nfft=8192)[1])
+    return 1000 * (time.process_time() - began) / (len(iq) / RATE_HZ)
+
+
+def main(name: str = "ward") -> None:
+    settings = Settings(Path(), math.inf, realtime=False, live=False, resuming=False)
+    beds = [Bed(plan, settings) for plan in flowgraph.load(name, beds=BEDS).beds]
+    for bed in beds:
+        bed.build({}, ())
+        bed.open()
+    run_seconds(beds, range(WARM_S))
+
+    began = time.process_time()
+    tally = run_seconds(beds, range(WARM_S, WARM_S + TIMED_S))
+    total_ms = 1000 * (time.process_time() - began) / (BEDS * TIMED_S)
+    peer_ms = textbook_ms(np.exp(1j * np.sin(np.arange(1000 * RATE_HZ) / 60)))
+
+    # Nodes are timed by the clock, so their times are scaled to the CPU time of the whole.
+    clock_s = sum(times.total for times in tally.node_times.values())
+    print_row("Node", "ms a bed-second", heading=True)
+    for node, times in tally.node_times.items():
+        print_row(node, f"{total_ms * times.total / clock_s:.3f}")
+    print_row("**All**", f"**{total_ms:.2f}**")
+    print(f"\nThat is {total_ms / peer_ms:.2f} times the textbook chain in SciPy, which takes {peer_ms:.2f} ms.")
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main(*sys.argv[1:])
