@@ -1,5 +1,6 @@
 """`flowgraph run`."""
 
+import gc
 import logging
 import signal
 from contextlib import ExitStack, closing
@@ -72,5 +73,7 @@ def run(
             reloader.poll()
             refresh()
 
+        # A scrape makes enough objects to set off a full collection, which would walk all the libraries in the loop.
+        gc.freeze()
         supervisor.run(started, on_turn)
     Results({}, supervisor.failures(), supervisor.stopping).raise_for_failures()

@@ -19,10 +19,6 @@ def line(message: Any) -> bytes:
     return json.dumps(message, separators=(",", ":"), allow_nan=False).encode() + b"\n"
 
 
-def _last_line(reason: str, failed: bool = False) -> bytes:
-    return line({"end": reason, "failed": failed})
-
-
 class Channel:
     """A source of lines, which is asked for what is new once a frame.
 
@@ -44,7 +40,10 @@ class Channel:
 
 
 class Ended(Exception):
-    """Raised by a channel that has no more to say, with the reason."""
+    """Raised by a channel that has no more to say. `line` is the last that its readers get."""
+
+    def __init__(self, reason: str, failed: bool = False) -> None:
+        self.line = line({"end": reason, "failed": failed})
 
 
 @dataclass
@@ -105,10 +104,10 @@ class Broadcast:
         with self._changed:
             self._changed.wait_for(lambda: self._frame > seen or self._closed)
             if any(each.channel.lossless and self._frame - seen > each.channel.frames_kept for each in airings):
-                return [], seen, _last_line("the rows were not read as fast as they came", failed=True)
+                return [], seen, Ended("the rows were not read as fast as they came", failed=True).line
             lines = [text for airing in airings for frame, text in airing.frames if frame > seen]
             end = next((airing.end for airing in airings if airing.end), b"")
-            return lines, self._frame, _last_line("the run has ended") if self._closed else end
+            return lines, self._frame, Ended("the run has ended").line if self._closed else end
 
     def _run(self) -> None:
         while not self._closed:
@@ -133,10 +132,10 @@ class Broadcast:
         """A channel that fails ends its own readers, and no others."""
         try:
             return airing.channel.make()
-        except Ended as reason:
-            airing.end = _last_line(str(reason))
+        except Ended as ended:
+            airing.end = ended.line
         except Exception as error:
             message = f"the monitor failed: {type(error).__name__}: {error}"
-            airing.end = _last_line(message, failed=True)
+            airing.end = Ended(message, failed=True).line
             log.error("%s", message)
         return b""

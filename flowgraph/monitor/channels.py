@@ -29,6 +29,9 @@ WAVES_LINGER_S = 15.0
 
 TAP_KEPT_S = 10.0
 
+# Writing out more numbers than this in one frame would take the whole frame, and the pages would wait.
+TAP_MOST_VALUES = 300_000
+
 # Trends move slowly, and are the largest message.
 DETAIL_EVERY_S = 2.0
 
@@ -68,7 +71,7 @@ class BedChannel(Channel):
         try:
             return line({"bed": self._views.bed(self._bed)})
         except InputError as error:
-            raise Ended(error) from None
+            raise Ended(str(error)) from None
 
 
 class _Tapping(Channel):
@@ -167,6 +170,8 @@ class TapChannel(_Tapping):
         batches = [batch for _, batch in self._heard()]
         if ended and not batches:
             raise Ended(f"bed {self._tap.bed} has ended")
+        if sum(batch.num_rows for batch in batches) * len(self._columns) > TAP_MOST_VALUES:
+            raise Ended(f"{self._tap.stream} comes too fast to be shown whole; thin it with --rate", failed=True)
 
         rows = (zip(*(batch[name].to_pylist() for name in self._columns), strict=True) for batch in batches)
         return b"".join(line([finite(value) for value in row]) for of_batch in rows for row in of_batch)

@@ -1,5 +1,6 @@
 """What the monitor remembers of each bed: its recent readings, its last events, and counts."""
 
+import math
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -14,13 +15,18 @@ from flowgraph.streams import Array, Kind
 TREND_S = 1800
 EVENTS_KEPT = 50
 
-_NO_STATUS = Kind("status")
+_NO_STATUS = Kind("")
 
 
 class Event(NamedTuple):
     kind: str
     start_s: float
     end_s: float | None
+
+
+def number(value: Any) -> float | None:
+    """A cell as a number, if it is a finite one. A user's own kind may hold anything in any column."""
+    return value if isinstance(value, int | float) and math.isfinite(value) else None
 
 
 def status_kind(supervisor: Supervisor) -> Kind:
@@ -44,14 +50,14 @@ class BedHistory:
         self._latest = 0
         self._listed: str | None = None
 
-    def note(self, time_s: float, state: int, listed: str | None, readings: Sequence[float | None]) -> None:
+    def note(self, time_s: float, state: int, listed: str | None, readings: Sequence[Any]) -> None:
         self.rows += 1
         for index, reading in enumerate(readings):
             self.known[index] += reading is not None
 
         self._latest = int(time_s)
         lap, slot = divmod(self._latest, TREND_S)
-        self._slots[slot] = lap, state, *readings
+        self._slots[slot] = lap, state, *map(number, readings)
 
         if listed != self._listed:
             self._listed = listed
@@ -74,9 +80,10 @@ class History:
         self._run = supervisor
         self._beds: dict[str, BedHistory] = {}
         self._graph = supervisor.graph
+        self._kind = _NO_STATUS
 
-    def of(self, bed: str) -> BedHistory | None:
-        return self._beds.get(bed)
+    def of(self, bed: str, kind: Kind) -> BedHistory | None:
+        return self._beds.get(bed) if kind == self._kind else None
 
     def watch(self, table: str, batch: pa.RecordBatch) -> None:
         if self._graph is not self._run.graph:
@@ -84,20 +91,23 @@ class History:
             self._beds = {name: past for name, past in self._beds.items() if not self._run.beds[name].removed}
 
         kind = status_kind(self._run)
+        if kind != self._kind:
+            self._beds, self._kind = {}, kind
+
         if table == kind.name:
             self._note_status(batch, kind)
         elif table == kind.display.events and set(Event._fields) <= set(batch.schema.names):
             self._note_events(batch, kind)
 
     def _note_status(self, batch: pa.RecordBatch, kind: Kind) -> None:
-        numbers = {state: number for number, state in enumerate(kind.states)}
+        places = {state: place for place, state in enumerate(kind.states)}
         columns = ("time_s", "state", kind.display.events, *kind.readings)
         for past, (time_s, state, listed, *readings) in self._rows(batch, columns, kind):
-            past.note(time_s, numbers.get(state, -1), listed if isinstance(listed, str) else None, readings)
+            past.note(time_s, places.get(state, -1), listed if isinstance(listed, str) else None, readings)
 
     def _note_events(self, batch: pa.RecordBatch, kind: Kind) -> None:
-        for past, row in self._rows(batch, Event._fields, kind):
-            event = Event(*row)
+        for past, (name, start_s, end_s) in self._rows(batch, Event._fields, kind):
+            event = Event(str(name), number(start_s) or 0.0, number(end_s))
             past.ended.append(event)
             past.events += 1
             self.events[event.kind] += 1

@@ -13,7 +13,7 @@ from typing import Any
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from flowgraph.monitor.history import status_kind
+from flowgraph.monitor.history import number, status_kind
 from flowgraph.monitor.views import STALE, Views, label_of, state_of
 from flowgraph.runtime.census import Phase
 from flowgraph.runtime.fleet import ShardRecord
@@ -25,13 +25,13 @@ RESTARTS = ("shard", "bed")
 QUEUES = ("source", "pool")
 ENGINE_STATES = (Phase.WAITING.value, STALE, Phase.FAILED.value, Phase.ENDED.value)
 
-# A value for each label, or for each tuple of labels. A value of None makes no series.
-Values = Mapping[Any, float | None]
+# A value for each label, or for each tuple of labels. One that is unknown makes no series.
+Values = Mapping[Any, Any]
 
 
 def _filled(family: CounterMetricFamily | GaugeMetricFamily, values: Values) -> Metric:
     for labels, value in values.items():
-        if value is not None:
+        if number(value) is not None:
             family.add_metric(labels if isinstance(labels, tuple) else [labels], value)
     return family
 
@@ -144,7 +144,7 @@ class RunCollector(Collector):
 
     def _histories(self) -> Iterator[Metric]:
         history, kind = self._views.history, status_kind(self._run)
-        pasts = {bed.plan.id: past for bed in self._views.beds() if (past := history.of(bed.plan.id))}
+        pasts = {bed.plan.id: past for bed in self._views.beds() if (past := history.of(bed.plan.id, kind))}
         names = [label_of(column, kind)[0].lower() for column in kind.readings]
         known = {(bed, name): past.known[place] for bed, past in pasts.items() for place, name in enumerate(names)}
         raised = {(bed, event): 1 for bed, past in pasts.items() for event in past.raised}

@@ -8,7 +8,7 @@ from flowgraph.errors import InputError
 from flowgraph.graph.plan import BedPlan
 from flowgraph.graph.problems import suggest
 from flowgraph.monitor import chains
-from flowgraph.monitor.history import BedHistory, Event, History, status_kind
+from flowgraph.monitor.history import BedHistory, Event, History, number, status_kind
 from flowgraph.runtime.census import BedRecord, Phase
 from flowgraph.runtime.supervisor import Supervisor
 from flowgraph.streams import Array, Kind
@@ -108,8 +108,8 @@ class Views:
     def bed(self, name: str) -> dict[str, Any]:
         kind, bed = status_kind(self.run), self.find(name)
         fresh = any(fresh for other, fresh in self.current() if other is bed)
-        past = self.history.of(name) or BedHistory(len(kind.readings))
-        events = [*list(past.ended), *(Event(name, time_s, None) for name, time_s in past.raised.items())]
+        past = self.history.of(name, kind) or BedHistory(len(kind.readings))
+        events = [*list(past.ended), *(Event(event, time_s, None) for event, time_s in past.raised.items())]
         first_s, trend = past.trend()
         return {
             **self._summary(bed, fresh, kind),
@@ -118,7 +118,7 @@ class Views:
             "history": [{**event._asdict(), "attention": _level(event.kind, kind)} for event in events],
             "trend": {
                 "start_s": first_s,
-                "state": [dict(enumerate(kind.states)).get(number) for number in trend[:, 0].tolist()],
+                "state": [dict(enumerate(kind.states)).get(place) for place in trend[:, 0].tolist()],
                 "readings": {column: _numbers(trend[:, place]) for place, column in enumerate(kind.readings, 1)},
             },
             "nodes": chains.diagram(bed.plan, self.run.graph, self.run.delivery.tally),
@@ -136,7 +136,7 @@ class Views:
 
     def _summary(self, bed: BedRecord, fresh: bool, kind: Kind) -> dict[str, Any]:
         """A stale bed has no readings. It keeps its open events, since nobody has seen them end."""
-        row, past = bed.status if fresh else {}, self.history.of(bed.plan.id)
+        row, past = bed.status if fresh else {}, self.history.of(bed.plan.id, kind)
         events = list(past.raised) if past and bed.phase is not Phase.ENDED else []
         confidences = kind.display.confidences
         return {
@@ -146,8 +146,8 @@ class Views:
             "attention": _attention(bed, fresh, events, kind),
             "time_s": bed.status.get("time_s", bed.reached_s),
             "readings": {column: finite(row.get(column)) for column in kind.readings},
-            "confidences": {column: finite(row.get(confidences[column])) for column in confidences},
-            "quality": finite(row.get(kind.display.quality)),
+            "confidences": {column: number(row.get(confidences[column])) for column in confidences},
+            "quality": number(row.get(kind.display.quality)),
             "events": [{"kind": event, "attention": _level(event, kind)} for event in events],
             "last_alarm": past and _last_alarm(past, bed.reached_s, kind),
             "failure": bed.failure.message if bed.failure and bed.phase is Phase.FAILED else None,
@@ -195,6 +195,6 @@ def _attention(bed: BedRecord, fresh: bool, events: list[str], kind: Kind) -> st
 
 def _last_alarm(past: BedHistory, now_s: float, kind: Kind) -> dict[str, Any] | None:
     for event in reversed(list(past.ended)):
-        if event.kind in kind.display.alarms and now_s - (event.end_s or now_s) < RECENT_S:
+        if event.kind in kind.display.alarms and now_s - (event.end_s or -math.inf) < RECENT_S:
             return event._asdict()
     return None

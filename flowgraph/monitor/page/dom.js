@@ -13,7 +13,7 @@ export function fromTemplate(id) {
 
 // Writing the same text again would cost a layout, for each of hundreds of tiles.
 export function setText(target, text) {
-  if (target.textContent !== text) target.textContent = text;
+  if (target.textContent !== String(text)) target.textContent = text;
 }
 
 export function setData(target, name, value) {

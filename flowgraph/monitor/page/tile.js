@@ -51,7 +51,9 @@ export class Tile {
       const percent = confidence === null ? "" : `${Math.round(100 * confidence)}%`;
       setData(root, "known", number !== null);
       setText(value, words.reading(number));
-      if (share.textContent !== percent) meter.firstChild.style.width = share.textContent = percent;
+      setData(root, "rated", confidence !== null);
+      setText(share, percent);
+      meter.firstChild.style.width = percent;
     }
 
     setList(this.parts.events, bed.events, chip);

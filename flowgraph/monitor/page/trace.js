@@ -13,10 +13,11 @@ const JUMP_S = 3;
 const LEAST_SHARE = 0.8;
 const USUAL_OVER = 180;
 
-const FRAMES_A_SECOND = matchMedia("(prefers-reduced-motion: reduce)").matches ? 1 : 24;
+// Within this limit there is a frame for each pixel that the quickest trace moves.
+const MOST_FRAMES_A_SECOND = matchMedia("(prefers-reduced-motion: reduce)").matches ? 1 : 30;
 
 // Painting may take this share of the time. A slow computer gets fewer frames, and its numbers stay on time.
-const PAINT_SHARE = 0.15;
+const PAINT_SHARE = 0.2;
 
 export class Trace {
   times = [];
@@ -141,8 +142,15 @@ function paintAll(now) {
   const began = performance.now();
   const inks = {};
   for (const screen of inView) screen.paint(now, inks);
-  const rest = Math.max(1000 / FRAMES_A_SECOND - 10, (performance.now() - began) / PAINT_SHARE);
-  setTimeout(() => requestAnimationFrame(paintAll), rest);
+  const pixelsASecond = Math.max(4, ...[...inView].map(({ size, seconds }) => size.width / seconds));
+  const period = 1000 / Math.min(pixelsASecond, MOST_FRAMES_A_SECOND);
+
+  // The browser turns the lines into pixels after this function, and before the next task.
+  setTimeout(() => {
+    const spent = performance.now() - began;
+    const rest = Math.min(Math.max(period, spent / PAINT_SHARE), 1000) - spent;
+    setTimeout(() => requestAnimationFrame(paintAll), rest);
+  });
 }
 
 requestAnimationFrame(paintAll);
