@@ -24,6 +24,9 @@ STRETCH_ROWS = 1 << 16
 # Crystals and computer clocks agree far better than this.
 RATE_TOLERANCE = 0.01
 
+# Above any baseband recording. Stamps that seem faster are in another unit, such as a spreadsheet's days.
+FASTEST_RATE_HZ = 250_000
+
 # A column that only rises, and keeps within this share of its range from a straight line, is a time or a count.
 RAMP_TOLERANCE = 0.1
 
@@ -175,6 +178,8 @@ def _stamped(
         for stretch in _stretches(rows()):
             if stretch[-1, 0] <= stretch[0, 0]:
                 raise StampError(f"{path}: the time column does not advance")
+            if stretch[-1, 0] - stretch[0, 0] < (len(stretch) - 1) / FASTEST_RATE_HZ:
+                raise StampError(f"{path}: the time column gives over {FASTEST_RATE_HZ:g} Hz, so it is not in {unit}")
             yield stretch[:, 0], stretch[:, 1]
 
     clock = fit_clock(stretches())

@@ -4,7 +4,7 @@ import codecs
 import csv
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -33,6 +33,10 @@ BYTE_ORDER_MARKS = (
 )
 
 COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//|```)")
+
+# A quote that is not closed within this many lines is a stray one.
+MOST_LINES_IN_A_CELL = 10
+_OPEN_QUOTE = re.compile(r'(^|[,;|\t ])"([^"]|"")*$')
 
 
 @dataclass(frozen=True)
@@ -64,9 +68,21 @@ def split(line: str, delimiter: str) -> list[str]:
         return [line]
 
 
+def numbered(lines: Sequence[str], first: int) -> Iterator[tuple[int, str]]:
+    """Lines with their numbers, joining those that a line break inside a quoted cell has parted."""
+    index = 0
+    while index < len(lines):
+        count = 1
+        if lines[index].count('"') % 2 and _OPEN_QUOTE.search(lines[index]):
+            following = enumerate(lines[index + 1 : index + MOST_LINES_IN_A_CELL], 2)
+            count = next((count for count, line in following if line.count('"') % 2), 1)
+        yield first + index, " ".join(lines[index : index + count])
+        index += count
+
+
 def find_layout(path: Path) -> Layout:
     encoding, lines = _read_head(path)
-    filled = {number: line for number, line in enumerate(lines) if line.strip(" \t,;|")}
+    filled = {number: line for number, line in numbered(lines, 0) if line.strip(" \t,;|")}
     content = {number: line for number, line in filled.items() if not COMMENT.match(line)}
     if not content:
         raise FormatError(f"{path}: the file is empty; export or copy it again")

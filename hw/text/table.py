@@ -14,7 +14,7 @@ from hw.columns import find_column
 from hw.errors import FormatError
 from hw.recording import Array
 from hw.text import cells
-from hw.text.layout import COMMENT, HEAD_BYTES, find_layout, split
+from hw.text.layout import COMMENT, HEAD_BYTES, find_layout, numbered, split
 from hw.text.tidy import parse_tidy
 
 BLOCK_CHARACTERS = 1 << 20
@@ -114,7 +114,7 @@ class Table:
         width, titles = len(self.columns), [column.name for column in self.columns]
         lines = [
             (number, split(line, self.layout.delimiter))
-            for number, line in enumerate(text.split("\n"), first_line)
+            for number, line in numbered(text.split("\n"), first_line)
             if line.strip(" ") and not COMMENT.match(line)
         ]
         is_bare = [False, *(not any(row) for _, row in lines), False]

@@ -40,12 +40,9 @@ SHORTEST_WAVEFORM_S = 5.0
 # A list of beats with a usual interval above this is in milliseconds.
 LONGEST_BEAT_S = 10.0
 
-# The simulator's scenes, by the event that each should raise.
+# The simulator's scenes that raise an event of another name.
 SIMULATED_EVENTS = {
-    "apnea": "apnea",
-    "hypopnea": "hypopnea",
     "cheyne_stokes": "periodic_breathing",
-    "movement": "movement",
     "posture": "movement",
     "absent": "bed_exit",
     "new_patient": "bed_exit",
@@ -208,6 +205,14 @@ def _beats(table: Table, column: str | None) -> Cycles:
     return Cycles.at(times_s)
 
 
+def _event_kind(label: str) -> str:
+    """A scorer's or the simulator's label as a kind of event. Radar can't tell one sort of apnea from another."""
+    kind = "_".join(words_of(label)).replace("pnoea", "pnea")
+    return next(
+        (pause for pause in ("apnea", "hypopnea") if pause in kind.split("_")), SIMULATED_EVENTS.get(kind, kind)
+    )
+
+
 def _events(table: Table) -> Reference:
     kind, start, end, duration = (
         _titled(table, words)
@@ -222,9 +227,9 @@ def _events(table: Table) -> Reference:
     if len(wrong := np.flatnonzero(~(ends_s >= starts_s) & (np.isfinite(starts_s) | np.isfinite(ends_s)))):
         raise FormatError(f"{table.path}: event {wrong[0] + 1} lacks a start or an end, or ends before it starts")
 
-    kinds = ["_".join(words_of(text)).replace("apnoea", "apnea") for text in table.texts(kind[0])]
+    kinds = [_event_kind(text) for text in table.texts(kind[0])]
     events = tuple(
-        Event(SIMULATED_EVENTS.get(kind, kind), float(start_s), float(end_s))
+        Event(kind, float(start_s), float(end_s))
         for kind, start_s, end_s in zip(kinds, starts_s, ends_s, strict=True)
         if np.isfinite(start_s) and kind not in SIMULATED_RATE_CHANGES
     )

@@ -84,6 +84,7 @@ SPELLINGS = {
     "local dates": dated("%Y-%m-%d %H:%M:%S.%f"),
     "times of day past midnight": dated("%H:%M:%S.%f"),
     "dates with the day first": dated("%d/%m/%Y %H:%M:%S.%f"),
+    "a note on two lines": CLEAN.replace("\n", ",\n").replace(ROWS[0] + ",", ROWS[0] + ',"lights\noff, I think"'),
     "one stamp missing": CLEAN.replace("\n1.00,", "\n,"),
 }
 
@@ -179,6 +180,7 @@ def test_a_stated_rate_stands_in_for_stamps_that_are_no_use(read):
         (CLEAN + "\n".join(ROWS), {}, "time jumps back by 7.98 s at data row 401"),
         (with_times("time", lambda time_s: f"{time_s * RATE_HZ:.0f}"), {}, "counts in ones.*--rate"),
         (with_times("time_s", lambda time_s: "5"), {}, "does not advance"),
+        (with_times("time", lambda time_s: f"{45000 + time_s / 86400:.9f}"), {}, "so it is not in s.*--rate"),
         ("1,2\n4,1\n2,2\n", {}, "no time column; give --rate"),
         ("1\n4\n2\n", {"rate_hz": 1}, "phase .* or displacement .* --signal"),
         (titled("time_s,total_phase,heart_phase"), {}, "not clear which .*'heart_phase'.*--columns"),

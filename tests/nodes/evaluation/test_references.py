@@ -51,7 +51,7 @@ def test_a_monitor_s_rates_are_unknown_at_its_zeros_and_in_its_holes(tmp_path):
 
 
 def test_events_may_have_a_duration_and_a_list_of_none_still_rules_out_apnea(tmp_path):
-    scored = read_reference(written(tmp_path / "a.csv", "Onset,Duration,Event\n30,12,Apnoea\n")).reference
+    scored = read_reference(written(tmp_path / "a.csv", "Onset,Duration,Event\n30,12,Central Apnoea\n")).reference
     none = read_reference(written(tmp_path / "b.csv", "kind,start_s,end_s\n")).reference
 
     assert scored.events == (Event("apnea", 30, 42),)
