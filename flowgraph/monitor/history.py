@@ -47,15 +47,16 @@ class BedHistory:
 
         # A slot for each second, with the lap that filled it, the state's number, and the readings.
         self._slots = np.full((TREND_S, 2 + readings), np.nan, np.float32)
-        self._latest = 0
+        self._first = self._latest = 0
         self._listed: str | None = None
 
     def note(self, time_s: float, state: int, listed: str | None, readings: Sequence[Any]) -> None:
+        self._latest = int(time_s)
+        self._first = min(self._first, self._latest) if self.rows else self._latest
         self.rows += 1
         for index, reading in enumerate(readings):
             self.known[index] += reading is not None
 
-        self._latest = int(time_s)
         lap, slot = divmod(self._latest, TREND_S)
         self._slots[slot] = lap, state, *map(number, readings)
 
@@ -65,8 +66,8 @@ class BedHistory:
 
     def trend(self) -> tuple[int, Array]:
         """The first second that is kept, and from it a row a second: the state's number and the readings, or NaN."""
-        latest = self._latest
-        seconds = np.arange(max(latest - TREND_S + 1, 0), latest + 1)
+        first, latest = self._first, self._latest
+        seconds = np.arange(min(max(latest - TREND_S + 1, first), latest), latest + 1)
         slots = self._slots[seconds % TREND_S]
         slots[slots[:, 0] != seconds // TREND_S] = np.nan
         return int(seconds[0]), slots[:, 1:]
