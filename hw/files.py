@@ -17,7 +17,7 @@ from hw.arrays.contents import Contents
 from hw.arrays.frames import frame_recording
 from hw.errors import FormatError, missing, overruled
 from hw.infineon import open_infineon
-from hw.recording import Array, Recording, Settings
+from hw.recording import Array, Recording, Settings, column_names
 from hw.slots import Fetch
 from hw.text import open_text
 from hw.ti import capture, side_files, uart_file
@@ -42,7 +42,8 @@ def open_recording(path: str | os.PathLike[str], **settings: Any) -> Recording:
     The settings are the fields of `Settings`. What neither they, the file nor its side files say is asked for by name,
     with a `FormatError`.
     """
-    given = Settings(**settings)
+    config, columns = settings.pop("config", None), column_names(settings.pop("columns", None) or ())
+    given = Settings(**settings, columns=columns, config=None if config is None else Path(config))
     with _reading(Path(path)):
         file = _recording_in(Path(path))
         _check(file, given)
@@ -63,7 +64,9 @@ def open_recording(path: str | os.PathLike[str], **settings: Any) -> Recording:
 
 
 def is_continuation(path: Path) -> bool:
-    """Whether a file is a later part of a split recording. Opening any part reads them all."""
+    """Whether a file is a later part of a split recording, or its times. Opening any part reads them all."""
+    if path.name == xethru.META_NAME:
+        return True
     if path.suffix == native.SUFFIX:
         return path in native.parts_of(path)[1:]
     try:
@@ -162,6 +165,8 @@ def _open_unsigned(path: Path, head: bytes, settings: Settings) -> Recording:
 
 
 def _is_text(head: bytes) -> bool:
+    """Zero bytes are part of UTF-16, and may fill the end of a file whose writer lost power."""
+    head = head.rstrip(b"\0")
     if head.startswith(WIDE_TEXT_MARKS) or not head[1:64:2].strip(b"\0") or not head[:64:2].strip(b"\0"):
         head = head.replace(b"\0", b"")
     return bool(head) and len(head.translate(None, CONTROL_BYTES)) >= (1 - MOST_CONTROL_SHARE) * len(head)

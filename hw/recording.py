@@ -1,7 +1,7 @@
 """A recording on disk, whatever its format, and what a user may have to say about it."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -43,6 +43,12 @@ class Settings:
     range_start_m: float | None = None
     range_step_m: float | None = None
     session: int | None = None
+
+
+def column_names(columns: str | int | Iterable[str | int]) -> tuple[str, ...]:
+    """From "I,Q", one number, or several names or numbers."""
+    names = str(columns).split(",") if isinstance(columns, str | int) else columns
+    return tuple(str(name).strip() for name in names)
 
 
 @dataclass(kw_only=True)

@@ -75,16 +75,20 @@ def play(
     speed: float = 1.0,
     stop: threading.Event | None = None,
 ) -> None:
-    """Wait for a driver, and then send each block when it is due, whether or not the driver stays."""
+    """Wait for a driver, and then send each block when it is due, whether or not the driver stays.
+
+    `stop` is never waited on, so a signal handler may set it without a deadlock.
+    """
     stop = stop or threading.Event()
 
     def serve_until(due: float) -> None:
         emulator.serve()
-        while (left_s := due - time.monotonic()) > 0 and not stop.wait(min(left_s, TICK_S)):
+        while (left_s := due - time.monotonic()) > 0 and not stop.is_set():
+            time.sleep(min(left_s, TICK_S))
             emulator.serve()
 
-    while not emulator.serve() and not stop.wait(TICK_S):
-        pass
+    while not emulator.serve() and not stop.is_set():
+        time.sleep(TICK_S)
 
     began, start = time.monotonic() + SETTLE_S, 0
     for samples, readings in blocks:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hw.live.deframer import Deframer
-from hw.live.events import Driver, Event, after_gap, relay
+from hw.live.events import Driver, Event, Notice, after_gap, relay
 from hw.live.links import Address, datagrams, udp_socket
 from hw.live.sequencer import Placed, Sequencer
 from hw.recording import Array
@@ -67,10 +67,14 @@ class PacketDecoder:
 
 
 def udp_driver(address: Address, sender: str | None, rate_hz: float) -> Driver:
+    """Silence is no reason to stop listening, as the front end may begin at any time."""
     with udp_socket(address) as link:
-        yield from relay(
-            datagrams(link, sender), PacketDecoder(rate_hz, whole=True), f"UDP at {address}", HINT, math.inf
-        )
+        read, decoder = datagrams(link, sender), PacketDecoder(rate_hz, whole=True)
+        while True:
+            try:
+                yield from relay(read, decoder, f"the front end to {address}", HINT)
+            except TimeoutError as silence:
+                yield [Notice(str(silence))]
 
 
 def _size_of(header: bytes) -> int | None:

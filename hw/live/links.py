@@ -51,10 +51,10 @@ def serial_port(name: str, baud: int) -> Iterator[Any]:
     import serial
 
     try:
-        with failing_as(f"open {name}"):
-            port = serial.Serial(name, baud, timeout=READ_S, write_timeout=CONNECT_S, exclusive=True)
-    except ValueError as error:
-        raise FormatError(f"{name} can't be set to {baud} baud ({error}); change baud") from None
+        port = serial.Serial(name, baud, timeout=READ_S, write_timeout=CONNECT_S, exclusive=True)
+    except Exception as error:
+        # A port that vanishes while it is being set up raises ValueError or termios.error.
+        raise ConnectionError(f"can't open {name} at {baud} baud: {getattr(error, 'strerror', 0) or error}") from None
     with port:
         yield port
 

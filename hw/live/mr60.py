@@ -23,8 +23,9 @@ LONGEST_PAYLOAD_BYTES = 1024
 
 PHASES, BREATHING_RATE, HEART_RATE, DISTANCE, PRESENCE = 0x0A13, 0x0A14, 0x0A15, 0x0A16, 0x0F09
 
-PhaseName = Literal["total", "breathing", "heart"]
-PHASE_ORDER: tuple[PhaseName, ...] = ("total", "breathing", "heart")
+# In real logs the total is spiky and stays within half a turn, like a step from frame to frame. It can't be unwrapped,
+# so the usual choice is the sum of the two waveforms that the module filters from it.
+PhaseName = Literal["sum", "total", "breathing", "heart"]
 
 # A larger step of the frame id, minutes of frames, is a module that has restarted.
 LONGEST_SKIP = 4096
@@ -68,15 +69,15 @@ def readings_in(frame: Frame) -> Readings | None:
 
 
 class ModuleDecoder:
-    """Gives one of the module's three phases, and its own figures.
+    """Gives a phase of the module's, and its own figures.
 
     All types of frame share one counter, so a skip does not say how many phases were lost. That is estimated from their
     share of the frames so far, and is at least one, lest anything be computed across it.
     """
 
-    def __init__(self, phase: PhaseName = "total") -> None:
+    def __init__(self, phase: PhaseName = "sum") -> None:
         self.deframer = deframer()
-        self._place = PHASE_ORDER.index(phase)
+        self._phase = phase
         self._last_id: int | None = None
         self._frames = self._phases = self._skipped = 0
         self._is_absent = False
@@ -103,7 +104,9 @@ class ModuleDecoder:
         self._phases += 1
         lost = max(1, round(self._skipped * self._phases / self._frames)) if self._skipped else 0
         self._skipped = 0
-        return after_gap(lost, np.array([struct.unpack("<3f", frame.payload)[self._place]]))
+        total, breathing, heart = struct.unpack("<3f", frame.payload)
+        phases = {"sum": breathing + heart, "total": total, "breathing": breathing, "heart": heart}
+        return after_gap(lost, np.array([phases[self._phase]]))
 
 
 def _size_of(header: bytes) -> int | None:

@@ -30,14 +30,14 @@ def open_capture(path: Path, settings: Settings, header_bytes: int = 0) -> Recor
     stream = PacketLog(parts) if is_packet_log(head) else parts
 
     stated = side_files.read_waveform(_config(path, settings, head), settings.carrier_hz)
-    logged_lanes, filled_packets = side_files.recorder_log(path)
-    waveform = _as_given(path, stated, settings).replace(lanes=logged_lanes or stated.lanes)
+    recorder = side_files.recorder_of(path)
+    waveform = _as_given(path, stated, settings).replace(lanes=recorder.lanes or stated.lanes)
     raw = stream.read(0, max(INSPECTED_BYTES, Packing(waveform, "four_lane").frame_bytes))
-    packing, warnings = _packing(path, waveform, settings, raw)
+    packing, warnings = _packing(path, waveform, recorder.reordered, settings, raw)
 
     frames, notes = _count_frames(path, packing, stream.size)
-    if filled_packets:
-        notes.append(f"the recorder filled {filled_packets} lost packets with zeros; their frames are marked as gaps")
+    if filled := recorder.filled_packets:
+        notes.append(f"the recorder filled {filled} lost packets with zeros; their frames are marked as gaps")
 
     samples_a_frame = len(waveform.weights)
     return Recording(
@@ -105,7 +105,9 @@ def _as_given(path: Path, waveform: Waveform, settings: Settings) -> Waveform:
     return waveform
 
 
-def _packing(path: Path, waveform: Waveform, settings: Settings, raw: bytes) -> tuple[Packing, list[str]]:
+def _packing(
+    path: Path, waveform: Waveform, reordered: bool, settings: Settings, raw: bytes
+) -> tuple[Packing, list[str]]:
     """The packing that the settings imply, corrected where the samples plainly say otherwise."""
     warnings = []
     offset_binary = settings.layout == "tsw1400" or inspection.is_offset_binary(raw)
@@ -113,7 +115,7 @@ def _packing(path: Path, waveform: Waveform, settings: Settings, raw: bytes) -> 
         warnings.append(f"{OFFSET_BINARY}; the offset is taken off")
 
     lanes = waveform.lanes or (4 if offset_binary else waveform.likely_lanes)
-    packing = Packing(waveform, settings.layout or LAYOUTS[lanes][offset_binary], offset_binary)
+    packing = Packing(waveform, settings.layout or LAYOUTS[lanes][reordered or offset_binary], offset_binary)
     if settings.layout is None:
         layouts = LAYOUTS[waveform.lanes] if waveform.lanes else LAYOUTS[2] + LAYOUTS[4]
         found = inspection.sharpest(packing, [Packing(waveform, layout, offset_binary) for layout in layouts], raw)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 from hw.errors import FormatError, missing
 from hw.ti import studio
@@ -74,10 +75,23 @@ def find_settings(capture: Path) -> Path | None:
     return found[0] if found else None
 
 
-def recorder_log(capture: Path) -> tuple[int | None, int]:
-    """The lanes and the count of zero-filled packets, from the DCA1000's own log if it is there."""
-    path = capture.with_name(f"{prefix_of(capture)}_Raw_LogFile.csv")
-    text = read_text(path) if path.is_file() else ""
-    lanes = re.search(r"LVDS lane mode\s*:\s*([24]) lane", text)
-    filled = re.search(r"zero filled packets\s*-\s*(\d{1,18})", text)
-    return int(lanes[1]) if lanes else None, int(filled[1]) if filled else 0
+class Recorder(NamedTuple):
+    """What the DCA1000's own log and the JSON of its command-line tool say, where they are beside a capture."""
+
+    lanes: int | None
+    reordered: bool
+    filled_packets: int
+
+
+def recorder_of(capture: Path) -> Recorder:
+    log = capture.with_name(f"{prefix_of(capture)}_Raw_LogFile.csv")
+    texts = (read_text(path) for path in sorted(capture.parent.glob("*.json")) if path.is_file())
+    tool = next((text for text in texts if '"DCA1000Config"' in text), "")
+    text = (read_text(log) if log.is_file() else "") + tool
+
+    def number(after: str) -> int:
+        found = re.search(rf"{after}\s*[:-]\s*(\d{{1,18}})", text)
+        return int(found[1]) if found else 0
+
+    lanes = {2: 2, 4: 4}.get(number("LVDS lane mode")) or {1: 4, 2: 2}.get(number('"lvdsMode"'))
+    return Recorder(lanes, bool(number('"reorderEnable"')), number("zero filled packets"))

@@ -1,7 +1,9 @@
 """`flowgraph emulate`."""
 
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+import itertools
+import json
+import threading
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -47,10 +49,9 @@ def emulate(
 
     It prints where it serves and the node that listens to it. Samples begin when a driver connects, and keep real time.
     """
-    import json
-
     from flowgraph import InputError
     from flowgraph.cli.options import parse_assignments
+    from flowgraph.signals import stopping_on_signals
     from hw.emulators.emulator import play
     from hw.emulators.faults import Faults
     from hw.live.links import Address
@@ -71,13 +72,18 @@ def emulate(
     except ValueError as error:
         raise InputError(f"can't emulate {device}: {error}") from None
 
-    with emulator, closing(source), suppress(KeyboardInterrupt), _interrupted_by_sigterm():
+    stop = threading.Event()
+    with emulator, closing(source), stopping_on_signals(stop.set):
+        # The first block may take seconds to make, and no driver should be kept waiting for it.
         source.open()
+        later = blocks(source, convert, duration)
+        first = list(itertools.islice(later, 1))
+
         node = json.dumps({"type": chosen.node_type, **emulator.parameters})
         if graph is not None:
             _write_graph(graph, node, chosen.gives.name, getattr(source, "patient", "adult"))
         print(f"Emulating {device} on {emulator.port.name}\nradar: {node}", flush=True)
-        play(emulator, blocks(source, convert, duration))
+        play(emulator, itertools.chain(first, later), stop=stop)
 
 
 def _source(device: "Device", recording: Path | None, seed: int, given: dict[str, Any]) -> "Source":
@@ -100,18 +106,6 @@ def _source(device: "Device", recording: Path | None, seed: int, given: dict[str
         wanted = " or ".join(kind.name for kind in device.plays)
         raise InputError(f"{recording}: it holds {kind.name}, but this device sends {wanted}; choose another device")
     return source
-
-
-@contextmanager
-def _interrupted_by_sigterm() -> Iterator[None]:
-    """So that SIGTERM clears up as Ctrl-C does."""
-    import signal
-
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)
 
 
 def _write_graph(path: Path, node: str, kind: str, patient: str) -> None:

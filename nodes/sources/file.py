@@ -10,7 +10,7 @@ from pydantic import Field, PrivateAttr, field_validator
 
 from flowgraph import SIGNAL, InputError, InputPath, Output, Source, StreamType, Table
 from hw import FormatError, Recording, open_recording
-from hw.recording import Array, Layout, Settings, SignalName
+from hw.recording import Array, Layout, Settings, SignalName, column_names
 from nodes import kinds
 from nodes.sources.device_rates import DEVICE_COLUMNS, DEVICE_STREAM
 
@@ -69,9 +69,7 @@ class File(Source, type="source.file"):
     @field_validator("columns", mode="before")
     @classmethod
     def _as_names(cls, columns: Any) -> Any:
-        if isinstance(columns, str | int):
-            columns = str(columns).split(",")
-        return tuple(str(name).strip() for name in columns) if isinstance(columns, list | tuple) else columns
+        return column_names(columns) if isinstance(columns, str | int | list | tuple) else columns
 
     def output_type(self) -> tuple[StreamType, StreamType]:
         with self._opened() as recording:

@@ -20,7 +20,7 @@ class Mr60bha2(LiveRadar, type="source.mr60bha2"):
 
     port: str = Field(min_length=1, description="The serial port.")
     baud: int = Field(115_200, gt=0, le=20_000_000, description="Its speed.")
-    phase: PhaseName = Field("total", description="The whole phase, or a part that the module has filtered out.")
+    phase: PhaseName = Field("sum", description="Which of its waveforms to use; `sum` is breathing plus heart.")
     rate_hz: float = Field(10.0, ge=1, le=1000, description="How often it sends its phase; checked once it is heard.")
     carrier_hz: float = Field(60e9, ge=1e8, le=1e12, description="The middle of its sweep.")
 

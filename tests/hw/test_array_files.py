@@ -35,13 +35,13 @@ def test_format_is_recognised_by_content_and_gives_its_own_rate(tmp_path, write)
 @pytest.mark.parametrize(
     ("write", "columns"),
     [
-        (samples.npy, ("3", "2")),
+        (samples.npy, (3, 2)),
         (samples.npz, ("iq imag", "iq real")),
         (samples.mat, ("radar/Q", "I")),
         (samples.hdf5, ("bed/radar:2", "radar:1")),
         (samples.tdms, ("radar/Q", "radar/I")),
         (samples.edf, ("Radar Q", "Radar I")),
-        (samples.wav, ("right", "left")),
+        (samples.wav, "right, left"),
         (samples.parquet, ("q", "i")),
         (samples.lvm, ("Voltage_1", "Voltage_0")),
     ],

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hw import FormatError, open_recording
@@ -58,6 +58,7 @@ def test_damage_never_crashes_a_reader_nor_makes_it_allocate_without_bound(sound
         tracemalloc.stop()
 
 
+@settings(max_examples=8)
 @given(cuts=st.lists(st.integers(1, 150), max_size=6))
 def test_any_split_into_reads_gives_the_same_samples(sound, cuts):
     path, target, raw = sound

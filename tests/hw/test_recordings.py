@@ -5,7 +5,7 @@ import pytest
 
 from hw import FormatError, open_recording
 from hw.ti.adc import Packing
-from hw.ti.side_files import read_waveform, recorder_log
+from hw.ti.side_files import read_waveform, recorder_of
 from hw.ti.uart import FrameParser
 from hw.ti.vital_signs import measurement_in
 
@@ -81,7 +81,7 @@ def test_studio_settings_account_for_every_packet_that_was_logged(recordings, na
     assert (profile.samples, profile.adc_rate_hz, waveform.receivers, waveform.lanes) == (256, 10e6, 4, 2)
     assert (waveform.loops, waveform.frames, waveform.frame_period_s) == (128, 8, pytest.approx(0.04))
     assert np.ceil(waveform.frames * Packing(waveform, "two_lane").frame_bytes / 1456) == 2881
-    assert recorder_log(recordings / "ti-mmwave-studio-logs" / "adc_data_Raw_0.bin") == (2, 0)
+    assert recorder_of(recordings / "ti-mmwave-studio-logs" / "adc_data_Raw_0.bin") == (2, False, 0)
 
 
 def test_clean_uart_recording_has_the_devices_own_phase_in_its_profile(recordings):

@@ -126,6 +126,14 @@ def test_layout_that_the_cfg_does_not_show_is_found_from_the_samples_or_can_be_g
     assert assert_reads_as(path, CHIRPS, layout=layout).warnings == []
 
 
+def test_json_of_the_command_line_recorder_gives_lanes_and_reordering(tmp_path):
+    (tmp_path / "cf.json").write_text(
+        json.dumps({"DCA1000Config": {"lvdsMode": 1, "dataFormatConfig": {"reorderEnable": 1}}})
+    )
+
+    assert assert_reads_as(capture(tmp_path, pairs(lanes_of(CHIRPS))), CHIRPS).warnings == []
+
+
 @given(
     place=st.floats(1, 30),
     receivers=st.sampled_from([1, 2, 4]),
@@ -269,7 +277,7 @@ def test_faulty_settings_are_named_with_their_file(tmp_path, text, complaint):
     (tmp_path / "bad.txt").write_text(text)
 
     with pytest.raises(FormatError, match=rf"bad\.txt: .*{complaint}"):
-        open_recording(capture(tmp_path), config=tmp_path / "bad.txt")
+        open_recording(capture(tmp_path), config=str(tmp_path / "bad.txt"))
 
 
 def test_settings_are_asked_for_unless_one_file_beside_the_capture_is_plainly_its_own(tmp_path):

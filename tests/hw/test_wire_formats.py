@@ -24,6 +24,7 @@ from tests.hw.damage import damages
 from tests.hw.samples import tracking_frame, vital_signs_frame
 
 FRAMES = [bytes([index]) * 4096 for index in range(10)]
+BURSTS_S = np.arange(600) / 20
 RAMP = np.arange(120) * (1 - 2j)
 
 
@@ -158,7 +159,7 @@ def test_rates_of_a_module_that_sees_nobody_are_unknown():
     np.testing.assert_array_equal([event.heart_rate_bpm for event in events], [np.nan, 76])
 
 
-@pytest.mark.parametrize(("phase", "value"), [("total", 1), ("breathing", 0.5), ("heart", -0.25)])
+@pytest.mark.parametrize(("phase", "value"), [("sum", 0.25), ("total", 1), ("breathing", 0.5), ("heart", -0.25)])
 def test_phase_is_found_among_unknown_and_empty_frames(phase, value):
     others = mr60.encode_frame(mr60.Frame(1, 0x0A38, b"\x01" * 20)) + mr60.encode_frame(mr60.Frame(2, 0x0100, b""))
     phases = bytes.fromhex("01 00 03 00 0C 0A 13 E8 00 00 80 3F 00 00 00 3F 00 00 80 BE 41")
@@ -167,7 +168,7 @@ def test_phase_is_found_among_unknown_and_empty_frames(phase, value):
 
 
 def module_frames(count):
-    return [mr60.encode_frame(mr60.Frame(65500 + n, mr60.PHASES, struct.pack("<3f", n, 0, 0))) for n in range(count)]
+    return [mr60.encode_frame(mr60.Frame(65500 + n, mr60.PHASES, struct.pack("<3f", 0, n, 0))) for n in range(count)]
 
 
 def test_frames_that_the_module_counted_but_did_not_arrive_are_a_gap():
@@ -305,15 +306,13 @@ def test_decoder_recovers_from_any_damage_with_a_bounded_buffer(name, damage, fi
     np.testing.assert_array_equal(samples_of(decoded(decoder, frames[24:]))[-10:], last)
 
 
-def paced(true_hz, stated_hz, is_stated, stall_at=None):
-    """The notices about 30 s of bursts, twenty a second."""
-    times_s = np.arange(600) / 20
-    if stall_at:
-        times_s[stall_at : stall_at + 60] = times_s[stall_at + 60]
-    driver = ([np.zeros(true_hz // 20)] for _ in times_s)
-    checked = list(checking_rate(driver, stated_hz, is_stated, iter(times_s).__next__))
-    assert len(samples_of([event for events in checked for event in events])) == 30 * true_hz
-    return [event.text for events in checked for event in events if isinstance(event, Notice)]
+def paced(true_hz, stated_hz, is_stated, times_s=BURSTS_S, counts=None):
+    """The notices about bursts of samples that arrive at these times."""
+    counts = [true_hz // 20] * len(times_s) if counts is None else counts
+    driver = ([np.zeros(count)] for count in counts)
+    events = list(itertools.chain(*checking_rate(driver, stated_hz, is_stated, iter(times_s).__next__)))
+    assert len(samples_of(events)) == sum(counts)
+    return [event.text for event in events if isinstance(event, Notice)]
 
 
 def test_rate_that_the_clock_belies_is_an_error_if_assumed_and_a_notice_if_stated():
@@ -322,8 +321,22 @@ def test_rate_that_the_clock_belies_is_an_error_if_assumed_and_a_notice_if_state
     assert len(paced(80, 100, is_stated=True)) == 1
 
 
-def test_right_rate_is_not_doubted_after_a_stall():
-    assert paced(100, 100, is_stated=False, stall_at=120) == []
+def test_device_far_faster_than_assumed_is_stopped_before_a_reading_could_be_made():
+    passed = []
+    with pytest.raises(FormatError, match="about 1000 samples"):
+        for events in checking_rate(([np.zeros(50)] for _ in BURSTS_S), 100, False, iter(BURSTS_S).__next__):
+            passed += events
+
+    assert len(samples_of(passed)) / 100 < 8
+
+
+def test_right_rate_is_not_doubted_for_a_pause_of_the_device_or_stalls_of_the_computer():
+    stalling_s = BURSTS_S[np.arange(600) % 40 > 18]
+    backlogs = np.diff(np.round(100 * stalling_s), prepend=0).astype(int)
+
+    assert paced(100, 100, False, BURSTS_S + 3 * (BURSTS_S > 4)) == []
+    assert paced(100, 100, False, stalling_s, backlogs) == []
+    assert len(paced(100, 80, True, stalling_s, backlogs)) == 1
 
 
 @pytest.mark.parametrize("text", ["", "4098", ":4098", "host:0", "host:70000", "a..b:1", "http://host:1", "host:port"])

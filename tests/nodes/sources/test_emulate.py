@@ -19,7 +19,9 @@ from nodes.commands.emulate import emulate
 from nodes.emulation import DEVICES, Link, blocks
 from nodes.sources.file import File
 from tests.hw import samples
-from tests.nodes.sources.test_live import wait_for
+from tests.nodes.sources.waiting import wait_for
+
+pytestmark = pytest.mark.usefixtures("no_clock")
 
 
 def known(signal):
@@ -106,3 +108,29 @@ def test_what_can_not_be_emulated_is_refused(tmp_path):
     for complaint, arguments in refusals.items():
         with pytest.raises(InputError, match=complaint):
             emulate(**arguments)
+
+
+def test_two_beds_of_a_graph_take_their_own_range_gates_from_one_live_radar():
+    device = DEVICES["ti-uart"]
+    source = device.simulator(rate_hz=20, distance_m=0.6, breathing_bpm=20, snr_db=50).connect({})
+    emulator, convert = device.build(source.output_streams()[0], Link(None, None, Faults()))
+    sent, stop = list(blocks(source, convert, 25)), threading.Event()
+    thread = threading.Thread(target=play, args=(emulator, sent, 20, stop))
+    nodes = {
+        "radar": {"type": device.node_type, **emulator.parameters, "buffer_s": 60},
+        "chest": {"use": "chains/range_profile.yaml", "input": "radar"},
+    }
+    beds = [{"id": "near", "params": {"far_m": 1.0}}, {"id": "far", "params": {"near_m": 1.3}}]
+
+    with emulator:
+        graph = flowgraph.load({"version": 1, "params": {"near_m": None, "far_m": None}, "beds": beds, "nodes": nodes})
+        thread.start()
+        try:
+            results = flowgraph.run(graph, duration_s=15, executor="local", collect=["chest.quality"])
+        finally:
+            stop.set()
+            thread.join()
+
+    last_states = {row["bed"]: row["state"] for row in results["chest.quality"].to_pylist()}
+    assert last_states == {"near": "measuring", "far": "absent"}
+    assert emulator.firmware.commands.count("sensorStart") == 1

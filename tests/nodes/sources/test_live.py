@@ -4,7 +4,6 @@ import contextlib
 import itertools
 import logging
 import threading
-import time
 
 import numpy as np
 import pytest
@@ -26,6 +25,7 @@ from nodes.sources.live_iq import SerialIq, TcpIq, UdpIq
 from nodes.sources.live_modules import Ld6002, Mr60bha2
 from nodes.sources.live_ti import Dca1000, TiUart
 from tests.hw.samples import LAB_CFG, cfg, tones
+from tests.nodes.sources.waiting import wait_for
 
 COUNT = 200
 IQ = np.arange(COUNT) * (1 - 2j)
@@ -46,19 +46,7 @@ DEVICES = {
 }
 
 
-@pytest.fixture(autouse=True)
-def _no_clock(monkeypatch):
-    """A busy machine's pauses must not count as silence or as a late packet: these tests go by counters."""
-    monkeypatch.setattr("flowgraph.inbox.SILENCE_S", 60.0)
-    monkeypatch.setattr("flowgraph.runtime.listener.FIRST_RETRY_S", 0.02)
-    monkeypatch.setattr(events, "IDLE_S", 60.0)
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 20
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.005)
+pytestmark = pytest.mark.usefixtures("no_clock")
 
 
 @contextlib.contextmanager
