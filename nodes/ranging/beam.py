@@ -63,9 +63,11 @@ class Beam(NamedTuple):
         return np.sum(echoes[1:] * echoes[:-1].conj(), axis=1)
 
     def misfit(self, cells: Array, among: IntArray) -> float:
-        """The power in some of the cells that this beam does not explain, over the power that it does."""
+        """The moving power in some of the cells that this beam does not explain, over the power that it does."""
         echo, pattern = self.echoes(cells)[:, 0], self.pattern[among]
-        rest = cells[:, among] - self.centre[among] - np.outer(self.radius * np.exp(1j * np.angle(echo)), pattern)
+        rest = cells[:, among] - np.outer(self.radius * np.exp(1j * np.angle(echo)), pattern)
+        rest -= rest.mean(axis=0)
+
         explained = max(self.swing**2, np.mean(np.abs(echo - self.middle) ** 2))
         if self.measured:
             explained = max(explained, self.radius**2 / 2)

@@ -11,7 +11,7 @@ USUAL_S = 120
 
 # A second is movement if what the beam leaves unexplained, over what it explains, is this far above the usual,
 MISFIT_FACTOR = 3.0
-MISFIT_MARGIN = 0.25
+MISFIT_MARGIN = 0.2
 # or if the chest goes this many times as far as usual. Below the first distance it never is, above the second always.
 EXCURSION_FACTOR = 2.5
 EXCURSION_MM: dict[PatientName, tuple[float, float]] = {"adult": (8.0, 25.0), "neonate": (3.0, 7.0)}

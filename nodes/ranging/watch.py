@@ -40,7 +40,7 @@ FAINT = 0.01
 SETTLED_S = 10
 
 # Below this share of its usual activity a settled chest is holding its breath, and too little moves to fit anew.
-HELD_BREATH = 0.4
+HELD_BREATH = 0.25
 
 # A still chest's echo stays on its circle, within this share of the radius and this many times the usual swing.
 ON_CIRCLE_RADIUS = 0.6

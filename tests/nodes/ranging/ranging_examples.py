@@ -7,6 +7,7 @@ from nodes.ranging.clutter import Clutter
 from nodes.ranging.downconversion import Downconvert
 from nodes.ranging.fft import RangeFft
 from nodes.ranging.follower import Follow
+from nodes.ranging.jitter import Steady
 from nodes.ranging.movement import Movement
 from nodes.ranging.profiles import Gate
 from nodes.ranging.selection import Select
@@ -27,6 +28,7 @@ EXAMPLES = {
     "events.spectral_apnea": lambda _: (SpectralApnea(), signal(DISPLACEMENT, with_apneas(), 100)),
     "range.fft": lambda _: (RangeFft(), simulate_fmcw(10, patient="neonate", receivers=1).signal),
     "range.downconvert": lambda _: (Downconvert(), simulate_uwb(10).signal),
+    "range.steady": lambda _: (Steady(), run_node(Downconvert(), simulate_uwb(20).signal)),
     "range.gate": lambda _: (Gate(near_m=0.5, far_m=1), profiles()),
     "range.clutter": lambda _: (Clutter(method="trend", segment_s=4), profiles()),
     "range.movement": lambda _: (Movement(window_s=3), profiles()),

@@ -1,11 +1,17 @@
+import warnings
+
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from flowgraph import Signal
-from flowgraph.testing import run_node
+from flowgraph.testing import run_node, signal
 from hw.ti.uart import FrameParser
 from hw.ti.vital_signs import measurement_in
+from nodes.kinds import RANGE_PROFILE, STATES
 from nodes.ranging.follower import Follow
+from nodes.ranging.jitter import Steady
 from nodes.ranging.profiles import Gate
 from nodes.simulation import simulate_fmcw, simulate_uwb
 from nodes.sources.file import File
@@ -192,3 +198,39 @@ def test_the_steps_of_the_ti_firmware_are_not_in_our_displacement(recordings):
     assert max(abs(hops[index][1].phase_rad - hops[index][0].phase_rad) for index in still) > 2
     for index in still:
         assert ours_rad[index] < np.nanmax(np.delete(ours_rad[index - RATE_HZ : index + RATE_HZ], RATE_HZ))
+
+
+@given(
+    shape=st.tuples(st.integers(1, 3), st.integers(1, 6)),
+    scale=st.sampled_from([1e-20, 1, 1e20]),
+    rate_hz=st.sampled_from([4, 9.7, 55]),
+    kind=st.sampled_from(["tone", "real tone", "ramp", "square", "one spike", "few levels"]),
+)
+def test_odd_profiles_give_a_row_each_second_and_no_warning(shape, scale, rate_hz, kind):
+    time_s = np.arange(round(20 * rate_hz)) / rate_hz
+    courses = {
+        "tone": np.exp(2j * np.pi * 0.3 * time_s),
+        "real tone": np.sin(2 * np.pi * 0.3 * time_s),
+        "ramp": time_s,
+        "square": np.sin(2 * np.pi * 0.7 * time_s) > 0,
+        "one spike": np.arange(len(time_s)) % round(rate_hz) == 1,
+        "few levels": np.random.default_rng(0).integers(0, 2, len(time_s)),
+    }
+    values = scale * courses[kind][:, None, None] * np.arange(np.prod(shape))[::-1].reshape(shape)
+    scene = signal(RANGE_PROFILE, values, rate_hz, details={"range_start_m": 0.5, "range_step_m": 0.05})
+
+    with warnings.catch_warnings(action="error"):
+        chest, quality = run_node(Follow(), run_node(Steady(), scene))
+
+    assert list(quality["time_s"]) == list(range(1, 21))
+    assert set(quality["state"]) <= set(STATES)
+    assert not np.isinf(chest.values).any()
+
+
+def test_a_chest_without_any_noise_is_read_exactly():
+    true_m = 0.8 + breathing_m(30)
+
+    chest, quality = run_node(Follow(), run_node(Steady(), profiles(RECEIVERS * echo(true_m) + ROOM, noise=0)))
+
+    assert error_mm(chest, true_m) < 0.005
+    assert states(quality, 3, 30) == {"measuring"}
