@@ -32,6 +32,13 @@ TABLE = re.compile(r"(?<=<!-- table -->\n).*(?=<!-- end of table -->)", re.DOTAL
 # Faster and slower replays show whether the default chain favours resting rates.
 SPEEDS = (0.8, 1.25)
 
+# Everyone in these sets is an adult, for whom Lyu gives other bands than for neonates (table 2.1).
+LYU_BANDS = {"breathing_low_hz": 0.15, "breathing_high_hz": 0.5, "heart_low_hz": 1, "heart_high_hz": 2}
+ADULT_PARAMS: Mapping[str, Mapping[str, Any]] = {"papers/lyu": {"patient": "adult", **LYU_BANDS}}
+
+# No set has two radars on one chest.
+LEFT_OUT = {"zakrzewski-two-radars"}
+
 MOVING_RECORD = "20230517-155042-radar"
 
 # A breath hold counts once this much of it is in view. Holds last about 10 s, so the alarm is set to 5.
@@ -45,7 +52,10 @@ Scores = Mapping[str, Score]
 
 @dataclass(frozen=True)
 class RealSet:
-    """`cases` opens the set's folder at a speed. `columns` write each cell from one graph's scores, by recording."""
+    """`cases` opens the set's folder at a speed. `columns` write each cell from one graph's scores, by recording.
+
+    `params` are times in seconds, for the default chain. `needs` is the table that a graph must give to be scored.
+    """
 
     folder: str
     cases: Callable[[Path, float], list[Case]]
@@ -152,16 +162,18 @@ SETS = (
 
 def fitting(real: RealSet, cases: Sequence[Case], names: Sequence[str], speed: float) -> dict[str, Graph]:
     """The graphs that can take this set's kind of signal at its rate, and give what it is scored on."""
-    params = {name: seconds / speed for name, seconds in real.params.items()}
     graphs: dict[str, Graph] = {}
     for name in names:
+        params = {key: time_s / speed for key, time_s in real.params.items()} if name == DEFAULT else {}
+        params |= ADULT_PARAMS.get(name, {})
         try:
-            graphs |= fit_graphs(cases, [name], params)
+            if real.needs in fit_graphs(cases[:1], [name], params)[name].beds[0].results():
+                graphs |= fit_graphs(cases, [name], params)
         except InputError as error:
             if name == DEFAULT:
                 raise
             print(f"  {name} does not fit: {str(error).splitlines()[0]}", file=sys.stderr)
-    return {name: graph for name, graph in graphs.items() if real.needs in graph.beds[0].results()}
+    return graphs
 
 
 def cells(recordings: Path, real: RealSet, names: Sequence[str], speed: float) -> dict[str, list[str]]:
@@ -182,7 +194,11 @@ def main() -> None:
     recordings = Path(os.environ["FLOWGRAPH_RECORDINGS"])
     logging.getLogger("flowgraph").setLevel(logging.ERROR)
 
-    papers = [f"papers/{path.stem}" for path in sorted((GRAPHS / "papers").glob("*.yaml"))]
+    papers = [
+        f"papers/{path.stem}"
+        for path in sorted((GRAPHS / "papers").glob("*.yaml"), key=lambda path: path.stem)
+        if path.stem not in LEFT_OUT
+    ]
     rows: dict[str, list[str]] = {}
     for speed, names in [(1.0, [DEFAULT, *papers]), *((speed, [DEFAULT]) for speed in SPEEDS)]:
         for real in SETS:
