@@ -77,12 +77,14 @@ class MonteCarlo(Source, type="benchmark.lyu"):
 def errors_hz(segment: int) -> dict[str, Array]:
     """The error of each frame of the shipped graph, against the true rate at the frame's middle."""
     bed = {"id": "cot", "nodes": {"radar": {"type": "benchmark.lyu", "segment": segment}}}
-    results = flowgraph.run(flowgraph.load("papers/lyu", beds=[bed]), executor="local", collect=list(BANDS_HZ))
+    results = flowgraph.run(
+        flowgraph.load("papers/lyu", beds=[bed]), executor="local", collect=[f"rates.{sign}" for sign in BANDS_HZ]
+    )
     results.raise_for_failures()
 
     errors = {}
     for sign, true_hz in true_rates_hz(segment).items():
-        rows = results[sign].drop_columns("time_utc").drop_null()
+        rows = results[f"rates.{sign}"].drop_columns("time_utc").drop_null()
         middles_s = rows["time_s"].to_numpy() - FRAME_S / 2
         errors[sign] = np.abs(rows["rate_bpm"].to_numpy() / 60 - np.interp(middles_s, TIMES_S, true_hz))
     return errors

@@ -173,3 +173,12 @@ def test_lyus_pipeline_finds_an_apnea_by_the_height_of_its_ridge():
 
     assert [event["kind"] for event in events] == ["apnea"]
     assert (events[0]["start_s"], events[0]["end_s"]) == pytest.approx((50, 75), abs=4)
+
+
+def test_lyus_pipeline_has_bands_for_adults_too():
+    person = {"radar.breathing_bpm": 16, "radar.heart_bpm": 80, "radar.breath_shape": "sine", "radar.length_s": 50}
+    graph = flowgraph.load("papers/lyu", params={"patient": "adult", **person})
+
+    rates_bpm = flowgraph.run(graph, executor="local")["vitals"]["resp_rate_bpm"].drop_null()
+
+    assert np.median(rates_bpm) == pytest.approx(16, abs=1.5)
