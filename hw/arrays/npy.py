@@ -36,7 +36,7 @@ class Header:
 def read_header(file: IO[bytes]) -> Header:
     """Writers pad the header as they like: Infineon's to 1024 bytes."""
     major, _ = npy_format.read_magic(file)
-    if major > 1:
+    if major != 1:
         position = file.tell()
         if int.from_bytes(file.read(4), "little") > LONGEST_HEADER_BYTES:
             raise ValueError("its header is too long")

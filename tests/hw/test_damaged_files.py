@@ -89,3 +89,11 @@ def test_hdf5_heap_that_would_hang_its_library_is_refused(tmp_path):
 
     with pytest.raises(FormatError, match="heap"):
         open_recording(path)
+
+
+@pytest.mark.parametrize("version", [0, 2])
+def test_npy_header_length_is_bounded_in_every_version(tmp_path, version):
+    (tmp_path / "a.npy").write_bytes(b"\x93NUMPY" + bytes([version, 0]) + b"\xff\xff\xff\x7f{")
+
+    with pytest.raises(FormatError, match="header is too long"):
+        open_recording(tmp_path / "a.npy")
