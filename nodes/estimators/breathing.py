@@ -1,45 +1,195 @@
 """The default breathing rate."""
 
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
 
-from flowgraph import Input, Node, OptionalInput, Output, Rows, Signal, StreamType, Table, Windows, state
-from nodes.arrays import FloatArray
+from flowgraph import Input, Node, OptionalInput, Output, Rows, Signal, StreamType, Table, kernel, state
+from nodes.arrays import FloatArray, IntArray
+from nodes.estimators.respiration.effort import SHORTEST_PAUSE_S, Effort
+from nodes.estimators.respiration.rhythm import Rhythm, breathing_rhythm
+from nodes.estimators.stillness import Still, StillWindows
+from nodes.filters.butterworth import butterworth
+from nodes.filters.sections import SectionFilter
 from nodes.kinds import DISPLACEMENT, QUALITY, RATE
 from nodes.patients import PATIENTS, PatientName
 
+WINDOW_S = 30.0
+
+# No rate rests on less than this, however fast the breathing seems.
+SHORTEST_S = 6.0
+
+# The work is done on this many samples for each of the fastest breaths.
+SAMPLES_PER_BREATH = 10
+
+# A pause this many breaths long ends the rhythm: no rate is shown, and the next rests only on what follows.
+LONG_PAUSE_BREATHS = 1.5
+
+# A "pause" this long that holds the old rhythm, within this share, is breathing that the radar now sees faintly.
+FAINT_S = 60.0
+SAME_RATE_SHARE = 0.3
+
+# The columns beyond those of any rate, for the heart and for events. See `Effort` for depth and pause.
+COLUMNS = {
+    **RATE.columns,
+    **dict.fromkeys(("rhythm_bpm", "depth", "depth_from_s", "pause_start_s", "pause_end_s"), float),
+}
+
+
+@kernel
+def coarse_position(speed: FloatArray, factor: int) -> FloatArray:
+    """The mean position over each `factor` samples, the last of which ends with the signal."""
+    position = np.zeros(len(speed) // factor)
+    level, first = 0.0, len(speed) % factor
+    for index in range(len(position)):
+        for sample in range(first + index * factor, first + (index + 1) * factor):
+            level += speed[sample]
+            position[index] += level / factor
+    return position
+
+
+@dataclass
+class Breather:
+    """What is known of the person in the bed.
+
+    Attributes:
+        rate_bpm: The last rate that was shown.
+        resumed_s: When the last long pause ended.
+        moved: There has been no rhythm since the last movement, which may have changed how deep a breath looks.
+    """
+
+    effort: Effort = field(default_factory=Effort)
+    rate_bpm: float = math.nan
+    resumed_s: float = -math.inf
+    moved: bool = False
+
 
 class Breathing(Node, type="estimate.breathing"):
-    """The default breathing rate, and the breathing waveform."""
+    """The default breathing rate over up to 30 s, with the depth and pauses that events need, and the waveform.
 
-    sees_gaps: ClassVar[bool] = True
+    There is no rate during a pause, nor while the breaths are too unlike each other.
+    """
 
     chest = Input(DISPLACEMENT)
     quality = OptionalInput(QUALITY)
     rate = Output(RATE)
     waveform = Output(DISPLACEMENT)
+    sees_gaps: ClassVar[bool] = True
 
-    patient: PatientName = Field("adult", description="Sets the range of rates.")
+    patient: PatientName = Field("adult", description="Sets the range of rates and the shortest pause.")
+    min_confidence: float = Field(0.3, ge=0, le=1, description="A rate with less confidence is withheld.")
+
+    @cached_property
+    def factor(self) -> int:
+        return max(1, int(self.chest.rate_hz / (SAMPLES_PER_BREATH * PATIENTS[self.patient].breathing_band_hz[1])))
+
+    @cached_property
+    def coarse(self) -> StreamType:
+        return self.chest.replace(rate_hz=self.chest.rate_hz / self.factor)
+
+    @cached_property
+    def lags(self) -> IntArray:
+        """The lengths that a heartbeat can have, up to a third of the shortest pause."""
+        shortest_s = 1 / PATIENTS[self.patient].heart_band_hz[1]
+        return np.arange(self.coarse.samples(shortest_s), self.coarse.samples(SHORTEST_PAUSE_S[self.patient] / 3) + 1)
+
+    @cached_property
+    def sections(self) -> FloatArray:
+        low_hz, high_hz = PATIENTS[self.patient].breathing_band_hz
+        return butterworth(self.chest.rate_hz, low_hz / 2, high_hz, order=2)
 
     @state
-    def windows(self) -> Windows:
-        return Windows(30, 1, 12)
+    def stills(self) -> StillWindows:
+        return StillWindows.of(WINDOW_S)
+
+    @state
+    def breather(self) -> Breather:
+        return Breather()
+
+    @state
+    def band_pass(self) -> SectionFilter:
+        return SectionFilter(self.sections)
 
     def output_type(self) -> tuple[StreamType, StreamType]:
-        return self.chest.as_kind(RATE, rate_hz=1.0), self.chest
+        self.chest.require_below_nyquist(PATIENTS[self.patient].breathing_band_hz[1], "the fastest breathing")
+        return self.chest.as_kind(RATE, rate_hz=1.0, columns=COLUMNS), self.chest
 
     def process(self, chest: Signal, quality: Rows | None) -> tuple[Table, FloatArray]:
-        rows = []
-        for window in self.windows.feed(chest):
-            row = {"time_s": window.time_s}
-            if window.values is not None and np.ptp(window.values):
-                size = self.chest.samples(120)
-                power = np.abs(
-                    np.fft.rfft((window.values - window.values.mean()) * np.hanning(len(window.values)), size)
-                )
-                low, high = (round(2 * bpm) for bpm in PATIENTS[self.patient].breathing_bpm)
-                row |= {"rate_bpm": (low + power[low:high].argmax()) / 2, "confidence": 0.5}
-            rows.append(row)
-        return rows, np.where(np.isfinite(chest.values), chest.values, np.nan)
+        rows = [{"time_s": still.time_s, **self._measure(still)} for still in self.stills.feed(chest, quality)]
+        return rows, self._waveform(chest)
+
+    def _waveform(self, chest: Signal) -> FloatArray:
+        lost = chest.lost()
+        if lost is None:
+            return self.band_pass.feed(chest.values)
+
+        waveform = np.full(len(chest), np.nan)
+        for run in np.split(np.arange(len(chest)), np.flatnonzero(np.diff(lost)) + 1):
+            if lost[run[0]]:
+                self.band_pass = SectionFilter(self.sections)
+            else:
+                waveform[run] = self.band_pass.feed(chest.values[run])
+        return waveform
+
+    def _measure(self, still: Still) -> dict[str, float]:
+        if still.vacated:
+            self.breather = Breather()
+        breather, effort = self.breather, self.breather.effort
+
+        position = coarse_position(still.speed, self.factor)
+        span = self.coarse.samples(SHORTEST_PAUSE_S[self.patient])
+        if len(position) < span:
+            breather.moved |= len(position) > 0 and len(effort.history) > 0
+            effort.interrupt()
+            return {}
+
+        breath_s = 0.0 if math.isnan(breather.rate_bpm) else 60 / breather.rate_bpm
+        breath = min(len(position), max(span, self.coarse.samples(breath_s)))
+        if still.usable[-self.factor * breath :].all():
+            effort.advance(still.time_s, position, self.coarse.rate_hz, self.lags, span, breath)
+        else:
+            effort.interrupt()
+
+        rhythm = self._rhythm(still.time_s, position, breath_s)
+        row = {
+            "rhythm_bpm": rhythm.rate_bpm,
+            "depth": effort.depth,
+            "depth_from_s": still.time_s - breath / self.coarse.rate_hz,
+            "pause_start_s": effort.pause_start_s,
+            "pause_end_s": effort.pause_end_s,
+        }
+        if math.isfinite(rhythm.rate_bpm) and rhythm.confidence >= self.min_confidence:
+            breather.rate_bpm = rhythm.rate_bpm
+            row |= {"rate_bpm": rhythm.rate_bpm, "confidence": rhythm.confidence}
+        return row
+
+    def _rhythm(self, time_s: float, position: FloatArray, breath_s: float) -> Rhythm:
+        breather, effort = self.breather, self.breather.effort
+        paused = effort.pause_s > LONG_PAUSE_BREATHS * (breath_s or SHORTEST_S)
+        in_doubt = breather.moved or effort.pause_s > FAINT_S
+        if paused and not in_doubt:
+            breather.resumed_s = effort.pause_end_s
+            return Rhythm()
+
+        if not paused and time_s - breather.resumed_s < WINDOW_S:
+            position = position[-self.coarse.samples(time_s - breather.resumed_s) :]
+        if len(position) < self.coarse.samples(SHORTEST_S):
+            return Rhythm()
+        rhythm = breathing_rhythm(
+            position[1:] - position[:-1], self.coarse.rate_hz, PATIENTS[self.patient].breathing_bpm
+        )
+
+        same_rate = abs(rhythm.rate_bpm - breather.rate_bpm) < SAME_RATE_SHARE * breather.rate_bpm
+        if in_doubt and rhythm.confidence >= self.min_confidence and (same_rate or not effort.pause_s):
+            effort.take_as_usual(
+                position, self.lags, min(len(position), self.coarse.samples(2 * 60 / rhythm.rate_bpm + 2))
+            )
+            breather.moved, breather.resumed_s = False, -math.inf
+        elif paused:
+            breather.resumed_s = effort.pause_end_s
+            return Rhythm()
+        return rhythm

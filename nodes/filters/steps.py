@@ -8,8 +8,11 @@ from nodes.arrays import FloatArray
 from nodes.kinds import DISPLACEMENT
 
 # A change from one sample to the next is judged against this many changes before it, and this many after.
-BEFORE = 16
+BEFORE = 24
 AFTER = 3
+
+# One neighbour is a noisier yardstick than the mean of many, so it counts for less.
+NEIGHBOUR_WEIGHT = 0.3
 
 
 @kernel
@@ -24,9 +27,9 @@ def mend_changes(changes: FloatArray, threshold: float) -> None:
         usual = 0.0
         for earlier in range(index - BEFORE + 1, index):
             usual += abs(changes[earlier] - changes[earlier - 1]) / (BEFORE - 1)
-        usual = max(usual, abs(before - changes[index - 2]) / 2)
+        usual = max(usual, NEIGHBOUR_WEIGHT * abs(before - changes[index - 2]))
 
-        around_step = max(usual, abs(after - before) / 2, abs(later - after) / 2)
+        around_step = max(usual, NEIGHBOUR_WEIGHT * max(abs(after - before), abs(later - after)))
         around_spike = max(usual, abs(here + after - before - later), abs(changes[index + 3] - later))
         if abs(here - (before + after) / 2) > threshold * around_step:
             changes[index] = (before + after) / 2
@@ -40,7 +43,7 @@ class RepairSteps(Node, type="filter.steps"):
     input = Input(DISPLACEMENT)
     output = Output(DISPLACEMENT)
 
-    threshold: float = Field(4.0, gt=1, description="How many times rougher than its surroundings a jump must be.")
+    threshold: float = Field(6.5, gt=1, description="How many times rougher than its surroundings a jump must be.")
 
     @property
     def delay_s(self) -> float:

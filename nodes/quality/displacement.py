@@ -20,8 +20,17 @@ SHORTEST_S = 3.0
 # Motion is compared with noise over spans from one sample up to this long: that of a heartbeat or half a breath.
 LONGEST_SPAN_S = 1.3
 
-# Noise alone seldom gives this many times the motion that is expected of it. A body gives tens to thousands.
-BODY_OVER_NOISE = 4.0
+# Over a span of n samples, an empty bed stays below WHITE_MARGIN / n + WANDER times its noise variance. The first term
+# allows for chance, the second for the slow wander of an oscillator. A breathing chest is tens to thousands above.
+WHITE_MARGIN = 3.0
+WANDER = 0.7
+
+# Only motion this far above that bound is sure enough to be remembered through a later stillness.
+SURELY_A_BODY = 4.0
+
+# Evenly spread changes peak at 1.73 times their root mean square. Those of a body are correlated, or peak far higher.
+RANDOM_CREST = 2.2
+RANDOM_CORRELATION = 0.35
 
 # A live sensor never repeats one value for this long.
 STUCK_S = 2.0
@@ -37,9 +46,8 @@ FEWEST_USUAL_S = 5
 # The deepest and fastest breathing stays below this. Anything faster is movement even if it is smooth.
 FASTEST_BREATH_MM_PER_S = 25.0
 
-# Nobody leaves a bed without moving, or without the noise changing as the echo goes. Otherwise stillness is an apnea.
+# Nobody leaves a bed without moving, or without the noise rising as the echo goes. Otherwise stillness is an apnea.
 LEAVING_S = PRESENCE_S + 5
-NOISE_CHANGE = 4.0
 
 
 @kernel
@@ -60,18 +68,21 @@ def allan_variance(values: FloatArray, span: int) -> float:
 
 
 def motion_over_noise(values: FloatArray, rate_hz: float) -> float:
-    """How far a signal is from both kinds of noise that an empty bed gives; about 1 for either.
-
-    A static echo gives white noise. No echo at all gives a random phase, which unwraps into a random walk.
-    """
+    """The most that a signal moves over any span, relative to the most that the noise of a static echo would."""
     spans = 2 ** np.arange(int(np.log2(max(1, min(LONGEST_SPAN_S * rate_hz, len(values) / 8)))) + 1)
-    variances = np.array([allan_variance(values, span) for span in spans.tolist()])
-    if not variances.all():
-        return 0.0
+    noise = allan_variance(values, 1)
+    motion = max(allan_variance(values, span) / (WHITE_MARGIN / span + WANDER) for span in spans.tolist())
+    return motion / noise if noise else 0.0
 
-    over_white = variances * spans / variances[0]
-    over_walk = variances / variances[0] / ((spans + 1 / spans) / 2)
-    return min(over_white.max(), max(over_walk.max(), 1 / over_walk.min()) ** 2)
+
+def is_random_phase(values: FloatArray) -> bool:
+    """Whether this is the unwrapped phase of no echo at all, whose changes are independent and spread evenly."""
+    changes = np.diff(values)
+    energy = changes @ changes
+    independent = (
+        np.count_nonzero(changes) > 0.9 * len(changes) and abs(changes[1:] @ changes[:-1]) < RANDOM_CORRELATION * energy
+    )
+    return bool(independent and np.abs(changes).max() < RANDOM_CREST * np.sqrt(energy / len(changes)))
 
 
 def agitation(values: FloatArray, rate_hz: float) -> FloatArray:
@@ -83,7 +94,7 @@ def agitation(values: FloatArray, rate_hz: float) -> FloatArray:
 
 
 class DisplacementQuality(Node, type="quality.displacement"):
-    """Say each second whether chest motion is that of a still person, of a moving one, of an empty bed, or no signal."""
+    """Say each second whether chest motion shows a still person, a moving one, an empty bed, or no signal."""
 
     input = Input(DISPLACEMENT)
     output = Output(QUALITY)
@@ -100,13 +111,12 @@ class DisplacementQuality(Node, type="quality.displacement"):
         return deque(maxlen=USUAL_S)
 
     @state
-    def moved_at_s(self) -> float:
+    def disturbed_at_s(self) -> float:
         return -np.inf
 
     @state
-    def noise_when_present(self) -> float | None:
-        """None while the bed is taken to be empty."""
-        return None
+    def occupied(self) -> bool:
+        return False
 
     def output_type(self) -> StreamType:
         if self.input.rate_hz < 4:
@@ -123,32 +133,26 @@ class DisplacementQuality(Node, type="quality.displacement"):
     def _judge(self, time_s: float, values: FloatArray | None) -> tuple[str, float]:
         if values is None or np.ptp(values[-self.input.samples(STUCK_S) :]) == 0:
             return "no_signal", 0.0
-        if self._is_moving(values[-self.input.samples(1 + 2 * STRIDE_S) :]):
-            self.moved_at_s = time_s
+        if self._is_moving(time_s, values[-self.input.samples(1 + 2 * STRIDE_S) :]):
             return "moving", 0.0
         if len(values) < self.input.samples(SHORTEST_S):
             return "starting", 0.0
 
         ratio = motion_over_noise(values, self.input.rate_hz)
-        noise = allan_variance(values[-self.input.samples(SHORTEST_S) :], 1)
-        if ratio >= BODY_OVER_NOISE:
-            self.noise_when_present = noise
+        no_echo = is_random_phase(values)
+        if ratio > 1 and not no_echo:
+            self.occupied |= ratio > SURELY_A_BODY
             return "measuring", 1 - 1 / ratio
-        if self._lies_still(time_s, noise):
+        if self.occupied and not no_echo and time_s - self.disturbed_at_s > LEAVING_S:
             return "measuring", 0.0
         if len(values) < self.input.samples(PRESENCE_S):
             return "starting", 0.0
 
-        self.noise_when_present = None
+        self.occupied = False
         self.agitations.clear()
         return "absent", 0.0
 
-    def _lies_still(self, time_s: float, noise: float) -> bool:
-        if self.noise_when_present is None or time_s - self.moved_at_s <= LEAVING_S:
-            return False
-        return 1 / NOISE_CHANGE < noise / self.noise_when_present < NOISE_CHANGE
-
-    def _is_moving(self, last_second: FloatArray) -> bool:
+    def _is_moving(self, time_s: float, last_second: FloatArray) -> bool:
         latest = agitation(last_second, self.input.rate_hz)
         if len(self.agitations) < FEWEST_USUAL_S:
             self.agitations.append(latest)
@@ -159,4 +163,7 @@ class DisplacementQuality(Node, type="quality.displacement"):
 
         # Breathing that resumes after an apnea is much faster than the heartbeat alone, but not much rougher.
         faster, rougher = latest > self.movement_ratio * usual
-        return bool(faster and (rougher or (self.input.unit == "mm" and latest[0] > FASTEST_BREATH_MM_PER_S)))
+        moving = faster and (rougher or (self.input.unit == "mm" and latest[0] > FASTEST_BREATH_MM_PER_S))
+        if moving or rougher:
+            self.disturbed_at_s = time_s
+        return bool(moving)

@@ -1,0 +1,198 @@
+"""Turning chest motion into channels in which a heartbeat stands out, whatever its shape and the noise around it.
+
+The first channel is the pulse wave, whitened. The others are the envelopes of the vibrations that each beat sets off,
+which survive where the wave does not: in AC-coupled I/Q, or where the echo's sign changes with each breath.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from flowgraph import kernel
+from nodes.arrays import ComplexArray, FloatArray
+from nodes.estimators.heartbeat import harmonics
+from nodes.estimators.heartbeat.whitening import CLUTTER_HZ, body_noise, noise_floor, whitening_gains
+from nodes.estimators.smoothing import smoothed
+from nodes.filters.butterworth import butterworth
+from nodes.filters.sections import settle, step
+
+# Features come at one rate whatever the signal's, and a window is padded to one length for its FFTs.
+FEATURE_HZ = 50
+WINDOW_S = 16
+FFT_S = 20
+FFT_SIZE = FFT_S * FEATURE_HZ
+
+# The wave fades out between these frequencies. Above them the shape of a beat no longer repeats, only its envelope.
+WAVE_TOP_HZ = (12.0, 18.0)
+
+# The jolt of the ventricles, and the heart sounds. The envelope of a band that is cut narrower than the second figure
+# has a rhythm of its own, so such a band joins the one below, or is left out.
+ENVELOPE_BANDS_HZ = ((6, 18), (18, 45))
+NARROWEST_HZ = 8
+CHANNELS = 1 + len(ENVELOPE_BANDS_HZ)
+
+# No heart's line is weaker than this share of the motion's power. Without a bound, rounding error would be whitened.
+DYNAMIC_RANGE = 1e-5
+
+# The ends of a window fade over this long before it is filtered.
+EDGE_S = 0.4
+
+# Half-widths of the smoothing that sets the gain of the wave, and that an envelope is compared with. The first is
+# short because the noise of a real chest comes in bursts.
+WAVE_GAIN_S = 0.16
+ENVELOPE_GAIN_S = 0.5
+
+# The gain control does not lift what is below this share of the noise power.
+QUIET = 0.1
+
+# The noise swells and fades with each breath, which puts this many breathing harmonics into an envelope.
+ENVELOPE_HARMONICS = 6
+
+
+class Features(NamedTuple):
+    """What one window shows of the heart.
+
+    Attributes:
+        channels: Shaped (CHANNELS, samples at `FEATURE_HZ`). Noise has a power near 1.
+        clutter: The body's own broadband motion, which can bury a heartbeat, relative to the slow motion.
+    """
+
+    channels: FloatArray
+    clutter: float
+
+
+class _Bands(NamedTuple):
+    """The high-pass, its power gain, and each band's gain, scaled so that white noise gives the band a power of 1."""
+
+    sections: FloatArray
+    passed: FloatArray
+    gains: FloatArray
+
+
+@lru_cache(maxsize=64)
+def _bands(rate_hz: float, lowest_hz: float) -> _Bands:
+    frequencies_hz = np.arange(min(FFT_SIZE, round(FFT_S * rate_hz) // 2 + 1)) / FFT_S
+    passed = 1 / (1 + (lowest_hz / np.maximum(frequencies_hz, lowest_hz / 4)) ** 4)
+
+    wave = np.interp(frequencies_hz, [0.6 * lowest_hz, lowest_hz, *WAVE_TOP_HZ], [0, 1, 1, 0])
+    gains = np.array([wave] + [(frequencies_hz >= low) & (frequencies_hz < high) for low, high in ENVELOPE_BANDS_HZ])
+    for band in range(CHANNELS - 1, 0, -1):
+        if gains[band].sum() < NARROWEST_HZ * FFT_S:
+            gains[band - 1] += gains[band] * (band > 1)
+            gains[band] = 0
+
+    gains *= FFT_SIZE / np.sqrt(np.maximum((gains**2).sum(axis=1, keepdims=True), 1))
+    gains[0] *= np.sqrt(2)  # Only the real part of the wave is used.
+    return _Bands(butterworth(rate_hz, low_hz=lowest_hz, order=2), passed, gains[gains.any(axis=1)])
+
+
+@lru_cache(maxsize=64)
+def _tapers(length: int, rate_hz: float) -> tuple[FloatArray, FloatArray]:
+    """One that only softens the ends, for filtering, and a Hann window, for measuring spectra."""
+    from_end = np.minimum(np.arange(length), np.arange(length)[::-1]) + 0.5
+    soft = np.sin(np.pi / 2 * np.minimum(1, from_end / (EDGE_S * rate_hz))) ** 2
+    return soft, np.sin(np.pi * from_end / length) ** 2
+
+
+@kernel
+def _high_passed(sections: FloatArray, speed: FloatArray, usable: FloatArray, first: float) -> FloatArray:
+    memory = np.empty((len(sections), 2))
+    settle(sections, memory, first)
+    passed = np.empty(len(speed))
+    for index in range(len(speed)):
+        passed[index] = step(sections, memory, speed[index]) * usable[index]
+    return passed
+
+
+@kernel(fastmath=True)
+def _steady_wave(band: ComplexArray, usable: FloatArray) -> FloatArray:
+    wave = np.empty(len(usable))
+    for index in range(len(usable)):
+        wave[index] = band[index].real ** 2
+
+    reach = round(WAVE_GAIN_S * FEATURE_HZ / 2)
+    power = smoothed(smoothed(wave, reach), reach)
+    for index in range(len(usable)):
+        wave[index] = usable[index] * band[index].real * np.sqrt((1 + 2 * QUIET) / (power[index] + QUIET))
+    return wave
+
+
+@kernel(fastmath=True)
+def _steady_envelope(band: ComplexArray, usable: FloatArray) -> FloatArray:
+    """The envelope relative to its surroundings, made white by taking from each sample what the last one predicts."""
+    level = np.empty(len(usable))
+    for index in range(len(usable)):
+        level[index] = np.sqrt(band[index].real ** 2 + band[index].imag ** 2 + QUIET)
+
+    reach = round(ENVELOPE_GAIN_S * FEATURE_HZ)
+    mean = smoothed(smoothed(level, reach), reach)
+    energy, likeness = QUIET**3 * len(level), 0.0
+    for index in range(len(usable)):
+        level[index] = usable[index] * (level[index] / mean[index] - 1)
+        energy += level[index] ** 2
+        likeness += level[index] * level[index - 1] if index else 0.0
+
+    carried = likeness / energy
+    scale = np.sqrt(usable.sum() / (energy * (1 - carried**2)))
+    envelope = np.zeros(len(level))
+    for index in range(1, len(level)):
+        envelope[index] = scale * (level[index] - carried * level[index - 1])
+    return envelope
+
+
+def _whitened_bands(
+    speed: FloatArray, quick: FloatArray, rest: FloatArray, usable: FloatArray, rate_hz: float, bands: _Bands
+) -> tuple[ComplexArray, float]:
+    """The analytic signal of each band of `rest`, which is the high-passed speed `quick` without the breathing."""
+    soft, hann = _tapers(len(speed), rate_hz)
+    size = round(FFT_S * rate_hz)
+    spectra = np.fft.rfft([rest * soft, rest * hann, (quick - rest) * hann], size)[:, :FFT_SIZE]
+    power, removed = spectra[1:].real ** 2 + spectra[1:].imag ** 2
+
+    weight = hann @ usable
+    strongest_line = speed @ speed / usable.sum() * weight**2 / 2
+    floor = noise_floor(power, removed, bands.passed, DYNAMIC_RANGE * strongest_line + 1e-200, 1 / FFT_S)
+    gains = whitening_gains(power, removed, floor * bands.passed) * np.sqrt(0.75 * weight / size)
+
+    slow = slice(0, round(CLUTTER_HZ[0] * FFT_S))
+    slow_power = (power[slow] + removed[slow]) @ (1 / bands.passed[slow]) + 1e-200
+    clutter = body_noise(floor, 1 / FFT_S, rate_hz) / slow_power
+    return np.fft.ifft(bands.gains * (spectra[0] * gains), FFT_SIZE), float(clutter)
+
+
+def heart_features(
+    speed: FloatArray, usable: FloatArray, rate_hz: float, lowest_hz: float, breathing_hz: float
+) -> Features:
+    """The features of up to `WINDOW_S` of motion.
+
+    Args:
+        speed: The chest's speed, in any unit.
+        usable: 1 for a sample that counts, and 0 for one that does not.
+        lowest_hz: The slowest heart rate.
+        breathing_hz: The breathing rate, or NaN if there is none.
+    """
+    bands = _bands(rate_hz, lowest_hz)
+    quick = rest = _high_passed(bands.sections, speed, usable, speed[: round(EDGE_S * rate_hz / 4) + 1].mean())
+
+    phasor = None
+    if len(speed) * breathing_hz >= harmonics.FEWEST_BREATHS * rate_hz:
+        phasor = harmonics.breathing_phasor(speed, rate_hz / breathing_hz) * usable
+        orders = int(min(harmonics.HIGHEST_HZ, 0.45 * rate_hz) / breathing_hz)
+        rest = harmonics.without_breathing(quick, phasor, rate_hz / breathing_hz, orders, True)
+
+    whitened, clutter = _whitened_bands(speed, quick, rest, usable, rate_hz, bands)
+    size = round(FFT_S * rate_hz)
+    picks = np.minimum(np.arange(round(len(speed) * FFT_SIZE / size)) * size // FFT_SIZE, len(speed) - 1)
+    usable = usable[picks]
+
+    channels = np.zeros((CHANNELS, len(picks)))
+    channels[0] = _steady_wave(whitened[0], usable)
+    for band in range(1, len(whitened)):
+        channels[band] = _steady_envelope(whitened[band], usable)
+        if phasor is not None:
+            period = FEATURE_HZ / breathing_hz
+            channels[band] = harmonics.without_breathing(
+                channels[band], phasor[picks], period, ENVELOPE_HARMONICS, False
+            )
+    return Features(channels, clutter)

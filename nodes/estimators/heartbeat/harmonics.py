@@ -1,0 +1,110 @@
+"""Subtracting whatever repeats with each breath, and nothing else."""
+
+import numpy as np
+
+from flowgraph import kernel
+from nodes.arrays import ComplexArray, FloatArray
+
+# The phase of breathing can be followed through a signal that holds this many breaths.
+FEWEST_BREATHS = 1.75
+
+# No harmonic is looked for above this. Higher ones come only from sharp corners, which the gain control flattens.
+HIGHEST_HZ = 8.0
+
+# A harmonic is taken out once its power is this many times what its scatter from breath to breath would give by chance.
+# Fitting the others would only take the heartbeat out with them.
+SIGNIFICANT = 3.0
+
+# Breathing harmonics fall off with their order. A line this many times stronger than both of the two below it is not
+# one of them, but a heart that happens to beat at a multiple of the breathing rate.
+ISOLATED = 3.0
+
+
+@kernel
+def _moving_sum(values: ComplexArray, length: int) -> ComplexArray:
+    sums = np.empty(len(values) - length + 1, np.complex128)
+    total = 0j
+    for index in range(len(values)):
+        total += values[index]
+        if index >= length - 1:
+            sums[index - length + 1] = total
+            total -= values[index - length + 1]
+    return sums
+
+
+@kernel
+def breathing_phasor(speed: FloatArray, period: float) -> ComplexArray:
+    """The analytic signal of the breathing's fundamental, which follows its changes of pace and depth.
+
+    It is a demodulation smoothed over one breath of about `period` samples, and carried on at the mean pace to both
+    ends. The signal must hold `FEWEST_BREATHS`.
+    """
+    turn = np.exp(2j * np.pi / period)
+    phasor = np.empty(len(speed), np.complex128)
+    carrier = 1 + 0j
+    for index in range(len(speed)):
+        phasor[index] = speed[index] * carrier.conjugate()
+        carrier *= turn
+
+    whole, half = round(period), max(1, round(period / 2))
+    slow = _moving_sum(_moving_sum(phasor, whole), half)
+    drift = 1e-300 + 0j
+    for index in range(1, len(slow)):
+        drift += slow[index] * slow[index - 1].conjugate()
+    onward = turn * drift / abs(drift)
+
+    first = (whole + half) // 2 - 1
+    carrier = np.exp(2j * np.pi * first / period) * 2 / (whole * half)
+    for index in range(len(slow)):
+        phasor[first + index] = slow[index] * carrier
+        carrier *= turn
+    for index in range(first + len(slow), len(speed)):
+        phasor[index] = phasor[index - 1] * onward
+    for index in range(first - 1, -1, -1):
+        phasor[index] = phasor[index + 1] * onward.conjugate()
+    return phasor
+
+
+@kernel(fastmath=True)
+def _fit(values: FloatArray, basis: ComplexArray, breaths: int) -> tuple[complex, float]:
+    """The amplitude of one harmonic, and the share of it that is the same in every breath."""
+    total, total_energy, explained = 0j, 1e-300, 0.0
+    for breath in range(breaths):
+        projection, energy = 0j, 1e-300
+        for index in range(breath * len(values) // breaths, (breath + 1) * len(values) // breaths):
+            projection += values[index] * basis[index].conjugate()
+            energy += basis[index].real ** 2 + basis[index].imag ** 2
+        total += projection
+        total_energy += energy
+        explained += abs(projection) ** 2 / energy
+
+    common = abs(total) ** 2 / total_energy
+    chance = SIGNIFICANT * (explained - common) / (breaths - 1)
+    return 2 * total / total_energy, (1 - (chance / common) ** 2 if common > chance else 0.0)
+
+
+@kernel(fastmath=True)
+def without_breathing(values: FloatArray, phasor: ComplexArray, period: float, orders: int, spare: bool) -> FloatArray:
+    """Take out the first `orders` harmonics of a breathing phasor. With `spare`, isolated lines stay."""
+    rest = values.copy()
+    basis = phasor.copy()
+    turns = np.empty_like(phasor)
+    for index in range(len(phasor)):
+        turns[index] = phasor[index] / np.sqrt(phasor[index].real ** 2 + phasor[index].imag ** 2 + 1e-300)
+
+    breaths = max(2, round(len(values) / period))
+    below, two_below = 1.0, 0.0
+    for order in range(orders):
+        amplitude, share = _fit(rest, basis, breaths)
+        size = abs(amplitude)
+        if order == 0:
+            size, share, below = 1.0, (1.0 if spare else share), 0.0
+        elif spare and size > ISOLATED * max(below, two_below):
+            size = share = 0.0
+        below, two_below = size, below
+
+        amplitude *= share
+        for index in range(len(rest)):
+            rest[index] -= (amplitude * basis[index]).real
+            basis[index] *= turns[index]
+    return rest

@@ -1,0 +1,107 @@
+"""How well each heart rate explains the latest features, before anything is known of the beat's shape."""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from flowgraph import kernel
+from nodes.arrays import FloatArray
+from nodes.estimators.heartbeat.features import CHANNELS, FEATURE_HZ
+from nodes.estimators.heartbeat.tracker import rate_grid
+from nodes.estimators.smoothing import smoothed
+
+# Spectra are taken over this long, and reach this high. Further harmonics are blurred by the scatter of intervals.
+SPAN_S = 10
+TOP_HZ = 10.0
+FFT_SIZE = 768
+STEP_HZ = FEATURE_HZ / FFT_SIZE
+BINS = int(TOP_HZ / STEP_HZ)
+
+# A comb is the spectrum of a likeness at this many whole periods, each counting for a share of the one before, and
+# each blurred by this share of a period more.
+LAGS = 8
+LAG_DECAY = 0.8
+JITTER = 0.022
+
+# Likeness at half a period counts against a rate by this much, so that a lone line is not taken for a harmonic.
+HALF_PERIOD_PENALTY = 0.2
+
+# Power is compared with a background, smoothed over this long and this far to each side. What the whitening has
+# pushed below the third figure is not lifted again.
+BACKGROUND_S = 30
+BACKGROUND_HZ = 0.6
+LEAST_BACKGROUND = np.array([0.65, 0.35, 0.35])
+
+# A line this many times the background counts for half of the most, so that two weak harmonics outvote a strong one.
+HALF_SURE = 4.0
+
+CHANNEL_WEIGHTS = np.array([1.0, 0.9, 0.9])
+
+
+@lru_cache(maxsize=64)
+def combs(range_bpm: tuple[float, float]) -> FloatArray:
+    """For each rate, the weight of each frequency. A smooth spectrum scores 0, and noise a variance of 1."""
+    rates_bpm = rate_grid(*range_bpm).rates_bpm
+    frequencies_hz = np.arange(BINS) * STEP_HZ
+    in_band = frequencies_hz > rates_bpm[0] / 60
+    orders = frequencies_hz * 60 / rates_bpm[:, None]
+
+    def likeness(periods: float) -> FloatArray:
+        return np.exp(-periods * (2 * np.pi * orders * JITTER) ** 2 / 2) * np.cos(2 * np.pi * orders * periods)
+
+    teeth = [LAG_DECAY**lag * (likeness(lag) - HALF_PERIOD_PENALTY * likeness(lag - 0.5)) for lag in range(1, LAGS + 1)]
+    weights = np.sum(teeth, axis=0) * np.clip(4 * orders - 1, 0, 1) * in_band
+
+    apart_hz = frequencies_hz - frequencies_hz[:, None]
+    within_a_hertz = np.exp(-(apart_hz**2) / 2) * in_band
+    weights -= weights @ (within_a_hertz / within_a_hertz.sum(axis=1, keepdims=True))
+
+    correlation_of_bins = np.exp(-((apart_hz * SPAN_S / 0.9) ** 2))
+    return weights / np.sqrt(((weights @ correlation_of_bins) * weights).sum(axis=1, keepdims=True) / 2)
+
+
+@lru_cache(maxsize=64)
+def _taper(length: int) -> FloatArray:
+    return np.sin(np.pi * (np.arange(length) + 0.5) / length) * np.sqrt(2 / length)
+
+
+@kernel(fastmath=True)
+def _prominence(power: FloatArray, background: FloatArray, share: float, first: int) -> FloatArray:
+    """How far each frequency from `first` stands out in all channels. `share` of the power joins the background."""
+    total, weight_squares = np.zeros(BINS), 1e-9
+    reach = round(BACKGROUND_HZ / STEP_HZ)
+    for channel in range(len(power)):
+        if power[channel].sum() == 0:
+            continue
+        for index in range(first, BINS):
+            background[channel, index] += share * (np.log(power[channel, index] + 0.05) - background[channel, index])
+        levels = smoothed(smoothed(background[channel, first:].copy(), reach), reach)
+
+        weight_squares += CHANNEL_WEIGHTS[channel] ** 2
+        for index in range(first, BINS):
+            # The mean of noise power lies half again above the mean of its logarithm.
+            ratio = power[channel, index] / max(LEAST_BACKGROUND[channel], 1.5 * np.exp(levels[index - first]))
+            total[index] += CHANNEL_WEIGHTS[channel] * (HALF_SURE + 3) * ratio / (ratio + HALF_SURE)
+
+    for index in range(BINS):
+        total[index] /= np.sqrt(weight_squares)
+    return total
+
+
+@dataclass
+class Periodicity:
+    """Scores rates against the background of one bed: the mean logarithm of each channel's recent spectra."""
+
+    background: FloatArray = field(default_factory=lambda: np.zeros((CHANNELS, BINS)))
+    windows: int = 0
+
+    def scores(self, channels: FloatArray, range_bpm: tuple[float, float]) -> FloatArray:
+        """A score for each rate of the grid. For noise it is about a standard normal."""
+        latest = channels[:, -SPAN_S * FEATURE_HZ :]
+        spectra = np.fft.rfft(latest * _taper(latest.shape[1]), FFT_SIZE)[:, :BINS]
+
+        self.windows = min(self.windows + 1, BACKGROUND_S)
+        first = int(rate_grid(*range_bpm).rates_bpm[0] / 60 / STEP_HZ)
+        prominence = _prominence(spectra.real**2 + spectra.imag**2, self.background, 1 / self.windows, first)
+        return combs(range_bpm) @ prominence * np.sqrt(latest.shape[1] / FFT_SIZE)

@@ -1,0 +1,85 @@
+"""The noise floor of a spectrum of the chest's speed, and the gains that make that noise white."""
+
+import numpy as np
+
+from flowgraph import kernel
+from nodes.arrays import FloatArray
+from nodes.estimators.smoothing import smoothed
+
+# The floor at a frequency is the greater of the levels over this much below it and above it, so that the steep flank
+# of the breathing never looks like a peak (greatest-of CFAR).
+FLOOR_HZ = 0.7
+
+# No breathing harmonic comes out whole: this share of it counts as noise, at its frequency and around it.
+LEFT_OVER = 0.01
+
+# A line is compressed from this far above the floor, so that a strong harmonic does not hide a weak fundamental.
+LINE_LIMIT = 8.0
+LINE_COMPRESSION = 0.75
+
+# The band in which a body's own restlessness is measured: above the breathing's harmonics, below the heart sounds.
+CLUTTER_HZ = (3.0, 7.0)
+
+# Only what is this many times the sensor's white noise is put down to the body.
+WHITE_MARGIN = 3.0
+
+
+@kernel(fastmath=True)
+def noise_floor(power: FloatArray, removed: FloatArray, passed: FloatArray, least: float, step_hz: float) -> FloatArray:
+    """The level between the lines of a spectrum, as it was before the high-pass.
+
+    Args:
+        power: The spectrum of what is left without the breathing, with bins `step_hz` apart.
+        removed: The spectrum of what was taken out.
+        passed: The power gain of the high-pass that both have been through.
+        least: The lowest floor there can be.
+    """
+    reach = round(FLOOR_HZ / 2 / step_hz)
+    skirts = smoothed(smoothed(removed, reach // 2), reach // 2)
+    levels = np.empty(len(power))
+    for index in range(len(power)):
+        levels[index] = np.log((power[index] + LEFT_OVER * abs(skirts[index])) / passed[index] + least)
+
+    around = smoothed(levels, reach)
+    for index in range(len(power)):
+        levels[index] = max(around[max(0, index - reach)], around[min(len(power) - 1, index + reach)])
+
+    floor = smoothed(levels, reach // 2)
+    for index in range(len(power)):
+        floor[index] = np.exp(floor[index])
+    return floor
+
+
+@kernel(fastmath=True)
+def whitening_gains(power: FloatArray, removed: FloatArray, floor: FloatArray) -> FloatArray:
+    """The gain at each frequency that brings the floor to 1, and evens out the lines above it."""
+    gains, lines, left_over = np.empty(len(power)), np.empty(len(power)), smoothed(removed, 1)
+    for index in range(len(power)):
+        gains[index] = 1 / (floor[index] + LEFT_OVER * abs(left_over[index]))
+        lines[index] = power[index] * gains[index]
+    lines = smoothed(smoothed(lines, 1), 2)
+
+    for index in range(len(power)):
+        if lines[index] > LINE_LIMIT:
+            gains[index] *= (LINE_LIMIT / lines[index]) ** LINE_COMPRESSION
+        gains[index] = np.sqrt(gains[index])
+    return gains
+
+
+def body_noise(floor: FloatArray, step_hz: float, rate_hz: float) -> float:
+    """The summed floor in `CLUTTER_HZ`, less the sensor's white noise, which the top of the spectrum shows.
+
+    It is 0 for a signal too slow to tell the two apart.
+    """
+    low, high = (round(edge_hz / step_hz) for edge_hz in CLUTTER_HZ)
+    if len(floor) < 1.4 * high:
+        return 0.0
+
+    def gain_of_differencing(index: float) -> float:
+        return float(np.sin(np.pi * index * step_hz / rate_hz) ** 2)
+
+    top = round(0.85 * len(floor))
+    white = floor[top - low // 2 : top + low // 2].mean() / gain_of_differencing(top)
+    return max(
+        0.0, floor[low:high].sum() - WHITE_MARGIN * white * gain_of_differencing((low + high) / 2) * (high - low)
+    )

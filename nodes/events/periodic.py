@@ -1,0 +1,48 @@
+"""Breathing that waxes and wanes in regular cycles: Cheyne-Stokes breathing, and the periodic breathing of neonates."""
+
+import math
+from dataclasses import dataclass, field
+
+# A dip begins below this share of the usual depth, and is over above the second.
+DIP_SHARE = 0.45
+RECOVERED_SHARE = 0.8
+
+# Sleep medicine asks for three dips in a row.
+FEWEST_DIPS = 3
+
+# One cycle may be this many times the one before. When the next dip is later than that, the pattern is over.
+CYCLE_RATIO = 1.35
+
+
+@dataclass
+class Dips:
+    """The starts of the latest dips in depth that came at a steady pace."""
+
+    starts_s: list[float] = field(default_factory=list)
+    in_dip: bool = False
+    end_s: float = math.nan
+
+    @property
+    def periodic(self) -> bool:
+        return len(self.starts_s) >= FEWEST_DIPS
+
+    def advance(self, time_s: float, from_s: float, depth: float, cycle_s: tuple[float, float]) -> None:
+        """Take the depth from `from_s` to `time_s`, as a share of the usual. A cycle lasts within `cycle_s`."""
+        shortest_s, longest_s = cycle_s
+        if len(self.starts_s) >= 2:
+            last_cycle_s = self.starts_s[-1] - self.starts_s[-2]
+            shortest_s, longest_s = max(shortest_s, last_cycle_s / CYCLE_RATIO), last_cycle_s * CYCLE_RATIO
+
+        if self.starts_s and from_s - self.starts_s[-1] > longest_s:
+            self.starts_s = self.starts_s[-1:] if from_s - self.starts_s[-1] <= cycle_s[1] else []
+
+        if depth < DIP_SHARE and not self.in_dip:
+            if self.starts_s and from_s - self.starts_s[-1] < shortest_s:
+                self.starts_s = self.starts_s[-1:] if from_s - self.starts_s[-1] >= cycle_s[0] else []
+            self.starts_s = [*self.starts_s[1 - FEWEST_DIPS :], from_s]
+            self.in_dip = True
+        elif depth > RECOVERED_SHARE:
+            self.in_dip = False
+
+        if self.in_dip:
+            self.end_s = time_s
