@@ -50,8 +50,8 @@ def iaa_spectrum(
 ) -> IaaSpectrum:
     """Estimate the spectrum of a signal, less its trend, up to `highest_hz`.
 
-    The method resolves so finely that it takes a line between two of its frequencies for much weaker than it is. To read
-    amplitudes at frequencies that are only roughly known, raise `loading`, the noise that the model assumes.
+    The method resolves so finely that it takes a line between two of its frequencies for much weaker than it is. To
+    read amplitudes at frequencies that are only roughly known, raise `loading`, the noise that the model assumes.
 
     The covariance is a Toeplitz matrix, so no round needs more than Levinson's recursion and a few FFTs.
     """

@@ -58,13 +58,13 @@ def _lanes_type() -> Any:
             self.width = width
             super().__init__(f"lanes{width}")
 
-    @extending.register_model(Lanes)
     def model(manager: Any, lanes: Lanes) -> Any:
         return extending.models.PrimitiveModel(manager, lanes, ir.VectorType(ir.DoubleType(), lanes.width))
 
     def typer(_: Any) -> Any:
         return lambda left, right: next((side for side in (left, right) if isinstance(side, Lanes)), None)
 
+    extending.register_model(Lanes)(model)
     for operation, name in ARITHMETIC.items():
         extending.type_callable(operation)(typer)
         for sides in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):

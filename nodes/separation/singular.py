@@ -48,10 +48,12 @@ def hankel_svd(signal: ArrayLike, components: int = 2) -> FloatArray:
 
 
 def svd_template(signal: ArrayLike, rate_hz: float, lag_s: float = 2.0, component: int = 3) -> FloatArray:
-    """A singular vector of the trajectory matrix, counted from 1, as a heartbeat (Iwata et al. 2021, section 3.2)."""
+    """A singular vector of the trajectory matrix, counted from 1, as a heartbeat (Iwata et al. 2021, section 3.2).
+
+    As in the paper the signal keeps its offset, which takes up the first vector if it is large.
+    """
     require_positive(rate_hz=rate_hz, lag_s=lag_s, component=component)
-    values = checked(signal)
-    return _singular_vectors(values - values.mean(), round(lag_s * rate_hz), component)[-1]
+    return _singular_vectors(checked(signal), round(lag_s * rate_hz), component)[-1]
 
 
 def svd_matched_filter(

@@ -1,6 +1,6 @@
 """Turning a method for whole signals into one for streams: overlapping windows, weighted and added (Li 2020, 4.1)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -19,7 +19,7 @@ GAUSSIAN_REACH = 3.0
 FEWEST_SAMPLES = 8
 
 # Takes a window's samples, and gives a row of values for each part that it finds; NaN where it finds none.
-Transform = Callable[[Array], Array]
+Transform = Callable[[Array], Array | Sequence[Array]]
 
 
 def bell(position: FloatArray) -> FloatArray:

@@ -88,7 +88,7 @@ def test_hankel_svd_drops_a_weaker_harmonic():
 
 def test_the_template_is_the_third_right_singular_vector():
     whole = chest(20, noise_mm=0.1)[0]
-    third = np.linalg.svd(sliding_window_view(whole - whole.mean(), 40))[2][2]
+    third = np.linalg.svd(sliding_window_view(whole, 40))[2][2]
 
     assert abs(separation.svd_template(whole, 20) @ third) == pytest.approx(1)
 

@@ -1,0 +1,20 @@
+version: 1
+description: "Li 2020, chapters 3 and 4, as published: EMD or one of its kin, with modes chosen by frequency and amplitude."
+
+# `method` may also be emd, eemd or online_emd.
+params: {seed: 0, method: ceemdan}
+
+beds:
+  - {id: "bed-{n:02}", count: 1}
+
+nodes:
+  radar: {type: source.simulated_cw, seed: "${seed}", breath_shape: li, breathing_bpm: 15, heart_bpm: 82, length_s: 120}
+  chest: {use: chains/arctangent.yaml, input: radar}
+
+  slow: {type: filter.decimate, input: chest, rate_hz: 25}
+  modes: {type: "separate.${method}", input: slow, pool: 1}
+  parts: {type: separate.choose_modes, input: modes, heart_band_hz: [0.8, 2]}
+
+  breathing: {type: estimate.fft, input: parts.breathing}
+  heart: {type: estimate.fft, input: parts.heart, band_hz: [0.8, 2], window_s: 15}
+  vitals: {type: estimate.vitals, input: {quality: chest.quality, breathing: breathing, heart: heart}, settle_s: 15}
