@@ -32,9 +32,8 @@ TABLE = re.compile(r"(?<=<!-- table -->\n).*(?=<!-- end of table -->)", re.DOTAL
 # Faster and slower replays show whether the default chain favours resting rates.
 SPEEDS = (0.8, 1.25)
 
-# Everyone in these sets is an adult, for whom Lyu gives other bands than for neonates (table 2.1).
-LYU_BANDS = {"breathing_low_hz": 0.15, "breathing_high_hz": 0.5, "heart_low_hz": 1, "heart_high_hz": 2}
-ADULT_PARAMS: Mapping[str, Mapping[str, Any]] = {"papers/lyu": {"patient": "adult", **LYU_BANDS}}
+# Everyone in these sets is an adult, and Lyu's graph is set for neonates.
+ADULT_PARAMS = {"papers/lyu": {"patient": "adult"}}
 
 # No set has two radars on one chest.
 LEFT_OUT = {"zakrzewski-two-radars"}

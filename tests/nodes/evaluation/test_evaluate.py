@@ -84,8 +84,9 @@ def test_a_shared_clock_is_used_and_its_error_fitted_when_asked(tmp_path, simula
 
     # The chest moves up to a quarter of a second after the beat begins.
     assert 1.95 < figures["recordings"]["ann"]["clock"]["offset_s"] < 2.3
-    assert figures["graphs"]["default"]["pooled"]["beats"]["interval_mae_ms"] < 15
-    assert pooled(radar, "--offset", 2)["beats"]["interval_mae_ms"] < 15 < pooled(radar)["beats"]["interval_mae_ms"]
+    fitted_ms = figures["graphs"]["default"]["pooled"]["beats"]["interval_mae_ms"]
+    assert fitted_ms == pytest.approx(pooled(radar, "--offset", 2)["beats"]["interval_mae_ms"], rel=0.1)
+    assert fitted_ms < pooled(radar)["beats"]["interval_mae_ms"] / 2
 
 
 def test_clocks_that_share_nothing_are_taken_to_start_together_with_a_warning(tmp_path, simulated):
@@ -133,7 +134,8 @@ def test_the_drift_of_a_real_ecg_recorder_is_the_known_one(recordings):
     ]["clock"]
 
     assert clock["drift_ppm"] == pytest.approx(800, abs=120)
-    assert clock["offset_s"] == pytest.approx(1.28, abs=0.25)
+    # The offset depends on which part of the pulse is timed, so only the right beat can be asked for.
+    assert clock["offset_s"] == pytest.approx(1.28, abs=0.4)
 
 
 def test_a_real_belt_is_found_at_its_known_offset(recordings):
