@@ -20,6 +20,8 @@ SCORED_FROM_S = 20
 FRONT_ENDS = {"cw": "iq", "fmcw": "chirps", "uwb": "rf_frames"}
 WARDS = [("neonate", "cw"), ("neonate", "fmcw"), ("neonate", "uwb"), ("adult", "fmcw"), ("adult", "uwb")]
 
+SCENE = "apnea@25+25, movement@70+4, posture@90+6, apnea@115+20, absent@150+20"
+
 # Each file's front end, its settings, the breathing rate that is known for it, and the time from which that holds.
 REAL = {
     "acconeer-a121/breathing-sitting.h5": ("range_profile", {}, 18.5, 0),
@@ -58,6 +60,18 @@ def rate_errors(patient, radar, people, duration_s=DURATION_S, **settings):
     return [error.reshape(people, -1)[:, SCORED_FROM_S - 1 :] for error in errors]
 
 
+def state_shares(patient, radar, people):
+    """Of the seconds in each true state, the share that the front end marks so; changes of state apart."""
+    source = {"type": f"source.simulated_{radar}", "patient": patient, "length_s": 200, "scene": SCENE}
+    graph = default_chain(source, FRONT_ENDS[radar], people, patient=patient)
+    results = flowgraph.run(graph, executor="local", collect=["radar.truth", "chest.quality"])
+
+    true, shown = (column(results[name], "state").reshape(people, -1) for name in ("radar.truth", "chest.quality"))
+    steady = np.all([np.roll(true, shift, axis=1) == true for shift in (-1, 1)], axis=0)
+    shares = [np.mean(shown[steady & (true == state)] == state) for state in ("measuring", "moving", "absent")]
+    return *shares, np.mean(shown[true == "measuring"] == "absent"), np.mean(shown[true == "absent"] == "measuring")
+
+
 def real_breathing_bpm(recordings, name):
     """The readings on one of the files in REAL."""
     front_end, settings, _, from_s = REAL[name]
@@ -76,6 +90,12 @@ def main(people):
         cost_ms = 1e3 * (time.process_time() - began) / people / DURATION_S
         figures = " | ".join(f"{np.nanmean(error):.2f} | {np.isfinite(error).mean():.1%}" for error in errors)
         print(f"| {people} {patient}s | {radar} | {figures} | {cost_ms:.1f} |")
+
+    print("\n| Patients | Radar | Still | Moving | Absent | Still, shown absent | Absent, shown measuring |")
+    print("|---|---|---|---|---|---|---|")
+    for patient, radar in WARDS[1:]:
+        shares = " | ".join(f"{share:.1%}" for share in state_shares(patient, radar, people // 2))
+        print(f"| {people // 2} {patient}s | {radar} | {shares} |")
 
     if folder := os.environ.get("FLOWGRAPH_RECORDINGS"):
         print("\n| File | Known /min | Median reading | Seconds with a reading |\n|---|---|---|---|")

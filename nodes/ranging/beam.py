@@ -91,7 +91,8 @@ def form_beam(cells: Array, trust: FloatArray, longest_rad: float, earlier: Beam
     components, origin = moving @ directions, -(mean[used] * trust[used]) @ directions[:, 0]
     arc = find_arc(components[:, 0], longest_rad)
 
-    by_origin = early and arc is not None and _origin_is_safer(components[:, 0] - arc.centre, origin - arc.centre)
+    middle = arc.centre if arc else 0j
+    by_origin = early and _origin_is_safer(components[:, 0] - middle, origin - middle)
     mixes = np.eye(len(directions.T), 1) if by_origin else _mixes(components, arc)
     weights, points = trust[used, None] * (directions @ mixes), components @ mixes[:, 0]
 

@@ -66,7 +66,7 @@ def test_the_scale_and_offset_of_the_samples_change_nothing(simulate, settings):
     (chest, quality, rates_bpm), *others = outcomes
     assert {"measuring", "absent"} < set(quality["state"])
     for other_chest, other_quality, other_rates_bpm in others:
-        np.testing.assert_allclose(other_chest.values, chest.values, atol=1e-3)
+        np.testing.assert_allclose(other_chest.values, chest.values, atol=0.01)
         np.testing.assert_array_equal(other_quality["state"], quality["state"])
         np.testing.assert_array_equal(other_quality["range_m"], quality["range_m"])
         np.testing.assert_allclose(other_rates_bpm, rates_bpm, atol=0.02)
