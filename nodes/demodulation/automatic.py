@@ -1,48 +1,255 @@
-"""Choosing the demodulation from the shape of the I/Q."""
+"""Choosing the demodulation from the shape of the I/Q, which Zakrzewski 2015 left to the eye."""
+
+import math
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 
-from flowgraph import Input, Node, Output, Signal, StreamType, Table, Windows, state
-from nodes.arrays import FloatArray
-from nodes.calibration.circle import fit_circle
-from nodes.demodulation.phase import displacement_type, mm_per_radian
+from flowgraph import Input, Kind, Node, OptionalInput, Output, Rows, Signal, StreamType, Table, kernel, state
+from nodes.arrays import ComplexArray, FloatArray
+from nodes.calibration.arc import FINEST_DOUBT, KnownImbalance, power
+from nodes.demodulation.phase import displacement_type, mm_per_radian, wrap
+from nodes.demodulation.shapes import SETTLED_S, Shape, ShapeTracker
+from nodes.filters.butterworth import butterworth
+from nodes.filters.seconds import Seconds, require_seconds, value_at
+from nodes.filters.sections import settle, step
 from nodes.kinds import DISPLACEMENT, IQ, QUALITY
+
+# `method` is arctangent, linear or rotation. `residual` is the I/Q's distance from its shape over the shape's length.
+FIT = Kind(
+    "fit",
+    columns={"method": str, "millimetres": bool, "undersampled": bool, "arc_deg": float, "residual": float},
+)
+
+METHODS = {"arc": "arctangent", "line": "linear", "blob": "rotation"}
+ARCTANGENT, LINEAR, ROTATION = range(3)
+
+# A line's radius is unknown. Taking it for an arc of about 40 degrees keeps the scale near what a later fit may find.
+LINE_RADII = 4.0
+
+# Within this share of the radius an angle means nothing, and is faded out instead of swinging by half a turn.
+NEAR_CENTRE = 0.3
+
+# A blob's size is let down this slowly, so that a pause is not scaled up into breathing.
+BLOB_DECAY_PER_S = 0.97
+
+# Heart sounds lie above this. In a blob they point a new way at each beat, so they bypass the rotation.
+SOUNDS_HZ = 15.0
+
+# Phase is undersampled if this many of the last so many seconds had a step of over half a turn. One may be noise.
+SLIPPED_S = 2
+SLIP_MEMORY_S = 6
+
+# The places in the array that `follow` carries from sample to sample.
+ANGLE, PREVIOUS_I, PREVIOUS_Q, LAST_STEP, SPEED, LOST, SLIPS, HIGH_I, HIGH_Q, OLDER_Q, CARRIED = range(11)
+
+
+@kernel
+def follow(iq: ComplexArray, method: int, frame: FloatArray, carried: FloatArray) -> FloatArray:
+    """Add up the phase steps from sample to sample, so that a new frame or method makes no step of its own.
+
+    The frame is a centre and a 2 x 2 matrix, which take I/Q to where the echo has unit length.
+    """
+    angles = np.full(len(iq), np.nan)
+    before = _in_frame(complex(carried[PREVIOUS_I], carried[PREVIOUS_Q]), frame)
+    for index in range(len(iq)):
+        now = _in_frame(iq[index], frame)
+        if not math.isfinite(power(now)):
+            carried[LOST] += 1
+            continue
+
+        turn = now * before.conjugate()
+        if method == LINEAR:
+            change = now.real - before.real
+        elif method == ROTATION:
+            change = turn.imag / (power((now + before) / 2) + 0.5)
+        else:
+            change = _turn(math.atan2(turn.imag, turn.real), carried) * min(1.0, power(turn) / NEAR_CENTRE**4)
+
+        carried[ANGLE] += change
+        carried[PREVIOUS_I], carried[PREVIOUS_Q], carried[LOST] = iq[index].real, iq[index].imag, 0
+        angles[index], before = carried[ANGLE], now
+    return angles
+
+
+@kernel
+def _in_frame(point: complex, frame: FloatArray) -> complex:
+    x, y = point.real - frame[0], point.imag - frame[1]
+    return complex(frame[2] * x + frame[3] * y, frame[4] * x + frame[5] * y)
+
+
+@kernel
+def _turn(change: float, carried: FloatArray) -> float:
+    """Count a step that flips from one half turn to the other as a slip. Across a gap, keep to the speed so far."""
+    if carried[LOST]:
+        expected = carried[SPEED] * min(carried[LOST] + 1, 30)
+        return expected + wrap(change - expected)
+
+    carried[SLIPS] += abs(change - carried[LAST_STEP]) > math.pi
+    carried[LAST_STEP] = change
+    carried[SPEED] += 0.3 * (change - carried[SPEED])
+    return change
+
+
+@kernel
+def add_sounds(
+    angles: FloatArray, iq: ComplexArray, gain: float, sections: FloatArray, memory: FloatArray, carried: FloatArray
+) -> None:
+    """Replace the top of the band by the I/Q's upper sideband, which is as loud whichever way a sound points."""
+    for index in range(len(iq)):
+        if math.isfinite(angles[index]):
+            i, q = step(sections[1], memory[1], iq[index].real), step(sections[1], memory[2], iq[index].imag)
+            sideband = carried[HIGH_I] + (q - carried[OLDER_Q]) / 2
+            carried[HIGH_I], carried[HIGH_Q], carried[OLDER_Q] = i, q, carried[HIGH_Q]
+            angles[index] = step(sections[0], memory[0], angles[index]) + gain * sideband
+
+
+def frame_of(shape: Shape, radius: float) -> FloatArray:
+    """The frame for `follow`. An arc brings its own radius."""
+    if shape.arc:
+        centre_i, centre_q, radius, shear, stretch = shape.arc.ellipse
+        return np.array([centre_i, centre_q, 1 / radius, 0, -shear / stretch / radius, 1 / stretch / radius])
+
+    axis = shape.axis / radius
+    return np.array([shape.mean.real, shape.mean.imag, axis.real, axis.imag, -axis.imag, axis.real])
 
 
 class Automatic(Node, type="demodulate.auto"):
-    """Chest motion by the arctangent about the centre of the latest arc."""
+    """Chest motion from I/Q of any shape, finding offset and imbalance as it goes.
+
+    An arc is demodulated by the arctangent. A line (a short arc, or a single channel) is projected onto its axis.
+    A blob (AC coupling, or several reflectors) gives its rotation about its middle. Each second, `fit` says which was
+    used and whether the output is true millimetres. The first two seconds are a gap. Given `movement`, it finds
+    the new shape sooner after a change of posture.
+    """
 
     input = Input(IQ)
+    movement = OptionalInput(QUALITY)
     output = Output(DISPLACEMENT)
-    fit = Output(QUALITY)
+    fit = Output(FIT)
+    sees_gaps: ClassVar[bool] = True
+
+    @cached_property
+    def crossover(self) -> FloatArray:
+        rate_hz = self.input.rate_hz
+        return np.array([butterworth(rate_hz, None, SOUNDS_HZ), butterworth(rate_hz, SOUNDS_HZ, None)])
 
     @state
-    def windows(self) -> Windows:
-        return Windows(20, 1, 3)
+    def seconds(self) -> Seconds:
+        return Seconds()
 
     @state
-    def track(self) -> list[complex]:
-        return [np.nan, np.nan, 0.0]
+    def tracker(self) -> ShapeTracker:
+        return ShapeTracker(self.input.rate_hz)
+
+    @state
+    def shape(self) -> Shape | None:
+        return None
+
+    @state
+    def radius(self) -> float:
+        return 0.0
+
+    @state
+    def frame(self) -> FloatArray:
+        return np.zeros(6)
+
+    @state
+    def carried(self) -> FloatArray:
+        return np.zeros(CARRIED)
+
+    @state
+    def sound_memory(self) -> FloatArray | None:
+        return None
+
+    @state
+    def slipped(self) -> list[bool]:
+        return []
 
     def output_type(self) -> tuple[StreamType, StreamType]:
-        return displacement_type(self.input), self.input.as_kind(QUALITY, rate_hz=1.0)
+        require_seconds(self.input)
+        return displacement_type(self.input), self.input.as_kind(FIT, rate_hz=1.0)
 
-    def process(self, iq: Signal) -> tuple[FloatArray, Table]:
+    def process(self, iq: Signal, movement: Rows | None) -> tuple[FloatArray | None, Table]:
         parts, rows = [], []
-        for window in self.windows.feed(iq):
-            before, iq = iq.split(window.time_s)
-            parts.append(self._follow(before))
-            if window.values is not None and np.isfinite(centre := fit_circle(window.values).centre):
-                self.track[0] = centre
-            known = np.isfinite(self.track[0])
-            rows.append({"time_s": window.time_s, "state": "measuring" if known else "starting", "quality": 1.0})
-        return np.concatenate([*parts, self._follow(iq)]), rows
+        for values, time_s, second in self.seconds.feed(iq, movement):
+            parts.append(self._demodulate(values))
+            if second is not None:
+                moving = value_at(movement, "state", time_s) == "moving"
+                rows.append({"time_s": time_s, **self._review(second, moving)})
+        return np.concatenate(parts) * mm_per_radian(self.input.carrier_hz) if parts else None, rows
 
-    def _follow(self, iq: Signal) -> FloatArray:
-        if not len(iq):
-            return np.empty(0)
-        centre, previous, angle = self.track
-        points = np.concatenate(([previous], iq.values)) - centre
-        angles = angle.real + np.cumsum(np.nan_to_num(np.angle(points[1:] * points[:-1].conj())))
-        self.track = [centre, iq.values[-1], angles[-1]]
-        return angles * mm_per_radian(self.input.carrier_hz)
+    def _demodulate(self, iq: ComplexArray) -> FloatArray:
+        if self.shape is None:
+            return np.full(len(iq), np.nan)
+
+        angles = follow(iq, list(METHODS).index(self.shape.form), self.frame, self.carried)
+        if self.sound_memory is not None:
+            add_sounds(angles, iq, 1 / self.radius, self.crossover, self.sound_memory, self.carried)
+        return angles
+
+    def _review(self, second: ComplexArray, moving: bool) -> dict[str, Any]:
+        """Describe the second that has just been demodulated, and choose the shape for the next."""
+        tracker, used = self.tracker, self.shape
+        if self.input.details.get("balanced"):
+            tracker.known = KnownImbalance(doubt=FINEST_DOUBT)
+        tracker.feed(second, moving)
+
+        slipped = bool(self.carried[SLIPS]) and tracker.fits and used is not None and used.clean
+        self.slipped = [*self.slipped[1 - SLIP_MEMORY_S :], slipped] if not moving else []
+        self.carried[SLIPS] = 0
+        undersampled = sum(self.slipped) >= SLIPPED_S
+
+        if tracker.shape and tracker.shape.length and len(second) and tracker.shape != used:
+            self._use(tracker.shape, complex(second[-1]))
+        if used is None or self.shape is None:
+            return {"millimetres": False, "undersampled": False}
+
+        unbroken = len(second) >= int(self.input.rate_hz) and not undersampled
+        true_scale = unbroken and tracker.fits and used.millimetres and self.shape.millimetres
+        return {
+            "method": METHODS[used.form],
+            "millimetres": true_scale and self.input.carrier_hz is not None,
+            "undersampled": undersampled,
+            "arc_deg": math.degrees(used.arc.span_rad) if used.arc else math.nan,
+            "residual": used.residual / used.length,
+        }
+
+    def _use(self, shape: Shape, latest: complex) -> None:
+        if shape.form == "line" and self.shape and self._runs_against(shape):
+            shape = self.tracker.shape = shape._replace(axis=-shape.axis)
+
+        self.radius = self._radius_of(shape)
+        self.frame = frame_of(shape, self.radius)
+        self.shape = shape
+        self.carried[PREVIOUS_I], self.carried[PREVIOUS_Q] = latest.real, latest.imag
+
+        if shape.form != "blob" or self.input.rate_hz < 4 * SOUNDS_HZ:
+            self.sound_memory = None
+        elif self.sound_memory is None:
+            self._begin_sounds(latest)
+
+    def _runs_against(self, line: Shape) -> bool:
+        """Whether the line would turn the waveform upside down."""
+        assert self.shape is not None
+        direction = 1j * (line.mean - self.shape.arc.ellipse.centre) if self.shape.arc else self.shape.axis
+        return (line.axis * direction.conjugate()).real < 0
+
+    def _radius_of(self, shape: Shape) -> float:
+        """The I/Q length of a radian. It is kept steady, since a change would look like a change of depth."""
+        if shape.arc:
+            return shape.arc.ellipse.radius
+        if shape.form == "blob":
+            same = self.shape is not None and len(self.tracker.seconds) > SETTLED_S
+            return max(shape.residual, BLOB_DECAY_PER_S * self.radius if same else 0.0)
+        settled = self.shape is not None and self.shape.form == "line" and len(self.tracker.seconds) >= SETTLED_S
+        return max(self.radius, shape.length if settled else LINE_RADII * shape.length)
+
+    def _begin_sounds(self, latest: complex) -> None:
+        low, high = self.crossover
+        self.sound_memory = np.empty((3, len(low), 2))
+        settle(low, self.sound_memory[0], self.carried[ANGLE])
+        settle(high, self.sound_memory[1], latest.real)
+        settle(high, self.sound_memory[2], latest.imag)
+        self.carried[HIGH_I:] = 0

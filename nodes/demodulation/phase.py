@@ -2,13 +2,16 @@
 
 import math
 
-from pydantic import Field
+import numpy as np
 
 from flowgraph import Input, Node, Output, Signal, StreamType, kernel, state
 from nodes.arrays import FloatArray
 from nodes.kinds import DISPLACEMENT, PHASE
 
 LIGHT_MM_PER_S = 299_792_458e3
+
+# Wrapped phase lies between minus this and twice this, whichever convention it follows, and allowing for rounding.
+WRAPPED_RAD = math.pi + 0.01
 
 
 def mm_per_radian(carrier_hz: float | None) -> float:
@@ -24,7 +27,7 @@ def displacement_type(stream: StreamType) -> StreamType:
 @kernel
 def wrap(angle: float) -> float:
     """The same direction, between -pi and pi."""
-    return angle - 2 * math.pi * math.floor(angle / (2 * math.pi) + 0.5)
+    return angle - 2 * math.pi * np.floor(angle / (2 * math.pi) + 0.5)
 
 
 @kernel
@@ -32,29 +35,37 @@ def unwrap(phase: FloatArray, previous: float) -> FloatArray:
     """Move each sample by whole turns to lie nearest the one before; `previous` comes before the first."""
     unwrapped = phase.copy()
     for index in range(len(phase)):
-        unwrapped[index] += 2 * math.pi * math.floor((previous - phase[index]) / (2 * math.pi) + 0.5)
+        unwrapped[index] += 2 * math.pi * np.floor((previous - phase[index]) / (2 * math.pi) + 0.5)
         previous = unwrapped[index]
     return unwrapped
 
 
 class PhaseToDisplacement(Node, type="demodulate.phase"):
-    """Turn phase in radians into chest motion: in millimetres if the carrier is known, else relative."""
+    """Turn phase in radians into chest motion: in millimetres if the carrier is known, else relative.
+
+    Wrapped phase is unwrapped. Phase that goes beyond one turn has been unwrapped already, and is left as it is.
+    """
 
     input = Input(PHASE)
     output = Output(DISPLACEMENT)
 
-    unwrap: bool = Field(True, description="Take steps of more than half a turn for wraps. Harmless if there are none.")
-
     @state
     def previous(self) -> float | None:
         return None
+
+    @state
+    def wrapped(self) -> bool:
+        return True
 
     def output_type(self) -> StreamType:
         return displacement_type(self.input)
 
     def process(self, phase: Signal) -> FloatArray:
         values = phase.values
-        if self.unwrap:
-            values = unwrap(values, values[0] if self.previous is None else self.previous)
-            self.previous = float(values[-1])
+        if self.wrapped:
+            beyond = np.flatnonzero((values < -WRAPPED_RAD) | (values > 2 * WRAPPED_RAD))
+            count = beyond[0] if len(beyond) else len(values)
+            unwrapped = unwrap(values[:count], values[0] if self.previous is None else self.previous)
+            self.previous, self.wrapped = float(unwrapped[-1]) if count else None, not len(beyond)
+            values = np.concatenate((unwrapped, values[count:]))
         return values * mm_per_radian(self.input.carrier_hz)

@@ -1,13 +1,14 @@
 """Lowering a sample rate by a whole factor."""
 
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from flowgraph import SIGNAL, Input, Node, Output, Signal, StreamType, kernel, state
 from flowgraph.streams import Array
-from nodes.arrays import FloatArray
+from nodes.arrays import BoolArray, FloatArray
 from nodes.filters.sections import as_channels, from_channels
 
 # Output samples on each side of the filter's middle, and the Kaiser window's shape. Together: flat up to 0.45 of the
@@ -28,7 +29,7 @@ def anti_alias_taps(factor: int) -> FloatArray:
 
 @kernel(fastmath={"reassoc", "contract"})
 def _filter_and_skip(taps: FloatArray, channels: FloatArray, first: int, factor: int) -> FloatArray:
-    """Channels are (channel, time), led by len(taps) - 1 older samples. Only the samples that are kept are worked out."""
+    """Channels are (channel, time), led by len(taps) - 1 older samples. Only what is kept is worked out."""
     count = (channels.shape[1] - len(taps) - first + factor) // factor
     kept = np.empty((count, len(channels)))
     for channel in range(len(channels)):
@@ -42,10 +43,14 @@ def _filter_and_skip(taps: FloatArray, channels: FloatArray, first: int, factor:
 
 
 class Decimate(Node, type="filter.decimate"):
-    """Lower the sample rate by a whole factor, without aliasing. A signal that is slow enough passes unchanged."""
+    """Lower the sample rate by a whole factor, without aliasing. A signal that is slow enough passes unchanged.
+
+    A gap stays a gap of the same length, and of at least one sample.
+    """
 
     input = Input(SIGNAL)
     output = Output(SIGNAL)
+    sees_gaps: ClassVar[bool] = True
 
     rate_hz: float = Field(100.0, ge=0.1, description="The output has at least this rate, and less than twice it.")
 
@@ -62,8 +67,9 @@ class Decimate(Node, type="filter.decimate"):
         return None
 
     @state
-    def gap_unmarked(self) -> bool:
-        return False
+    def missing(self) -> BoolArray:
+        """Which of the input samples that have yet to reach the filter's middle are lost."""
+        return np.zeros((HALF_LENGTH + 1) * self.factor - 1, bool)
 
     def output_type(self) -> StreamType:
         rate_hz = self.input.rate_hz / self.factor
@@ -71,20 +77,30 @@ class Decimate(Node, type="filter.decimate"):
         return self.input.replace(rate_hz=rate_hz, lag_s=self.input.lag_s + lag_s)
 
     def process(self, signal: Signal) -> Array:
-        if self.factor == 1:
-            return signal.values
+        lost, first = signal.lost(), -signal.start % self.factor
+        if self.factor == 1 or not len(signal):
+            return signal.values if lost is None else np.where(np.isfinite(signal.values), signal.values, np.nan)
 
-        channels = as_channels(signal.values).T
-        if self.history is None:
-            self.history = np.repeat(channels[:, :1], len(self.taps) - 1, axis=1)
-            self.gap_unmarked = signal.start > 0
-
-        held = np.ascontiguousarray(np.concatenate((self.history, channels), axis=1))
-        self.history = held[:, len(signal) :]
-        kept = _filter_and_skip(self.taps, held, -signal.start % self.factor, self.factor)
-
-        # A short gap may fall between two output samples. It must still show.
-        if self.gap_unmarked and len(kept):
-            kept[0] = np.nan
-            self.gap_unmarked = False
+        kept = self._filter(as_channels(signal.values).T, lost, first)
+        if lost is not None or self.missing.any():
+            missing = np.concatenate((self.missing, np.zeros(len(signal), bool) if lost is None else lost))
+            self.missing = missing[len(signal) :]
+            kept[missing[first : first + len(kept) * self.factor].reshape(-1, self.factor).any(axis=1)] = np.nan
         return from_channels(kept, signal.values)
+
+    def _filter(self, channels: FloatArray, lost: BoolArray | None, first: int) -> FloatArray:
+        """Through a gap the filter is fed the last known sample, so that it need not start again."""
+        begins = 0 if lost is None or self.history is not None else int(lost.argmin())
+        if self.history is None and lost is not None and lost[0]:
+            self.missing = np.ones_like(self.missing)
+            if lost.all():
+                return np.full((len(range(first, len(lost), self.factor)), len(channels)), np.nan)
+        if self.history is None:
+            self.history = np.repeat(channels[:, begins : begins + 1], len(self.taps) - 1, axis=1)
+
+        held = np.concatenate((self.history, channels), axis=1)
+        if lost is not None:
+            known = np.concatenate((np.ones(len(self.taps) - 1, bool), ~lost))
+            held = held[:, np.maximum.accumulate(known * np.arange(len(known)))]
+        self.history = held[:, channels.shape[1] :]
+        return _filter_and_skip(self.taps, np.ascontiguousarray(held), first, self.factor)

@@ -90,7 +90,7 @@ def test_a_gap_between_two_kept_samples_still_shows():
     fast = tone(1, 2000)
     fast.values[1005] = np.nan
 
-    assert np.flatnonzero(run_node(Decimate(), fast).lost()).tolist() == [51]
+    assert np.flatnonzero(run_node(Decimate(), fast).lost()).tolist() == [51 + 19]
 
 
 @pytest.mark.parametrize("chunk_s", [0.01, 0.13, None])

@@ -1,0 +1,194 @@
+"""An ellipse fit that says how far it can be trusted, and that falls back on what is known of the receiver.
+
+A short arc cannot tell its radius from the receiver's imbalance. The fit is therefore drawn towards an expected
+imbalance, as strongly as that is known, and reports the doubt that remains in the scale of the motion.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from flowgraph import kernel
+from nodes.arrays import ComplexArray, FloatArray
+from nodes.calibration.circle import taubin_centre
+from nodes.calibration.ellipse import Ellipse, foot, normal_equations, refine_ellipse, solve
+
+# Standard deviations of shear and stretch. Cheap modules are up to 20 degrees and 2 dB out (Zakrzewski 2015, 4.2);
+# no measurement is trusted beyond the finest; and warming up changes a receiver by about that much in ten minutes.
+UNKNOWN_DOUBT = 0.25
+FINEST_DOUBT = 0.005
+DOUBT_PER_ROOT_S = FINEST_DOUBT / math.sqrt(600)
+
+# A misfit that persists is a wrong shape, which does not average out as noise does: it counts as this many samples.
+MISFIT_SAMPLES = 8.0
+
+# Noise has forgotten itself after this long, even behind a low-pass filter; a misfit has not.
+NOISE_MEMORY_S = 0.08
+
+# Enough to average the noise away. More would only cost time.
+MAX_POINTS = 500
+
+MAX_STEPS = 8
+
+
+class Arc(NamedTuple):
+    """Doubts are standard deviations.
+
+    Attributes:
+        residual: The points' root mean square distance from the ellipse.
+        misfit: The part of it that persists, and so is no noise.
+        nearest: How near to the centre any point comes, as a share of the radius.
+        span_rad: The angle between the arc's ends, which may exceed a turn.
+        scale_doubt: Of that angle, and so of any depth measured on it, as a share.
+        imbalance_doubt: Of shear or stretch, whichever is less sure.
+    """
+
+    ellipse: Ellipse
+    residual: float
+    misfit: float
+    nearest: float
+    span_rad: float
+    scale_doubt: float
+    imbalance_doubt: float
+
+
+@dataclass
+class KnownImbalance:
+    """The best measurement of a receiver so far, which fades until a better one comes. Keep it as `@state`."""
+
+    shear: float = 0.0
+    stretch: float = 1.0
+    doubt: float = UNKNOWN_DOUBT
+
+    def age(self, duration_s: float) -> None:
+        self.doubt = min(UNKNOWN_DOUBT, math.sqrt(self.doubt**2 + DOUBT_PER_ROOT_S**2 * duration_s))
+
+    def learn(self, arc: Arc) -> None:
+        """Replace it by an arc that knows clearly more. Pooling arcs would count one posture's errors many times."""
+        if arc.imbalance_doubt < 0.6 * self.doubt:
+            self.shear, self.stretch = arc.ellipse.shear, arc.ellipse.stretch
+            self.doubt = max(arc.imbalance_doubt, FINEST_DOUBT)
+
+
+def fit_arc(
+    iq: ComplexArray, rate_hz: float, known: KnownImbalance | None = None, memory_s: float = NOISE_MEMORY_S
+) -> Arc:
+    """Fit consecutive samples; what lasts beyond `memory_s` is a misfit. All is NaN where they do not curve at all."""
+    known = known or KnownImbalance()
+    points, stride = thin(iq)
+    lag = max(1, round(memory_s * rate_hz / stride))
+    ellipse, figures = _fit(points, np.array([known.shear, known.stretch]), known.doubt, lag)
+    return Arc(Ellipse(*ellipse.tolist()), *figures)
+
+
+@kernel
+def thin(iq: ComplexArray) -> tuple[ComplexArray, int]:
+    """At most MAX_POINTS points, and the samples in each. Neighbours are averaged unless that would cut the curve."""
+    stride = 1
+    while len(iq) > MAX_POINTS // 4:
+        mean, spread, near, far = iq.sum() / len(iq), 0.0, 0.0, 0.0
+        for index in range(0, len(iq) - 2, 3):
+            spread += power(iq[index] - mean)
+            near += power(iq[index + 1] - iq[index])
+            far += power(iq[index + 2] - iq[index])
+
+        # Steps below 0.1 rad shrink the radius by a thousandth. The difference of two lags leaves the noise out.
+        slow = far - near < 0.03 * spread
+        if not slow and len(iq) <= MAX_POINTS:
+            break
+        halved = np.empty(len(iq) // 2, np.complex128)
+        for index in range(len(halved)):
+            halved[index] = (iq[2 * index] + iq[2 * index + 1]) / 2 if slow else iq[2 * index]
+        iq, stride = halved, 2 * stride
+    return iq, stride
+
+
+@kernel
+def power(value: complex) -> float:
+    return value.real * value.real + value.imag * value.imag
+
+
+@kernel
+def _start(iq: ComplexArray, expected: FloatArray) -> FloatArray:
+    """Taubin's circle, after undoing the expected imbalance."""
+    balanced = iq.copy()
+    for index in range(len(iq)):
+        balanced[index] = complex(iq[index].real, (iq[index].imag - expected[0] * iq[index].real) / expected[1])
+
+    centre, total = taubin_centre(balanced), 0.0
+    for point in balanced:
+        total += power(point - centre)
+    centre_q = expected[0] * centre.real + expected[1] * centre.imag
+    return np.array([centre.real, centre_q, math.sqrt(total / len(iq)), expected[0], expected[1]])
+
+
+@kernel
+def squared_distance(iq: ComplexArray, ellipse: FloatArray, lag: int) -> tuple[float, float]:
+    """The mean squared distance from an ellipse, and the part of it that is still there `lag` points later."""
+    distances, total, lasting = np.empty(len(iq)), 0.0, 0.0
+    for index in range(len(iq)):
+        distances[index] = foot(iq[index], ellipse)[4]
+        total += distances[index] ** 2
+        if index >= lag:
+            lasting += distances[index] * distances[index - lag]
+    return total / len(iq), max(0.0, lasting - 1.5 * total / math.sqrt(len(iq))) / len(iq)
+
+
+@kernel
+def _reach(iq: ComplexArray, ellipse: FloatArray) -> tuple[float, float, float]:
+    """The lowest and highest unwrapped angle, and the least distance from the centre in radii."""
+    angle, lowest, highest, nearest = 0.0, math.inf, -math.inf, math.inf
+    for point in iq:
+        x = point.real - ellipse[0]
+        y = (point.imag - ellipse[1] - ellipse[3] * x) / ellipse[4]
+        wrapped = math.atan2(y, x)
+        angle = wrapped + 2 * math.pi * np.floor((angle - wrapped) / (2 * math.pi) + 0.5)
+        lowest, highest, nearest = min(lowest, angle), max(highest, angle), min(nearest, x * x + y * y)
+    return lowest, highest, math.sqrt(nearest) / ellipse[2]
+
+
+@kernel
+def _angle_slopes(angle: float, ellipse: FloatArray) -> FloatArray:
+    """How the angle of a point on the ellipse changes with each of the five parameters."""
+    cos, sin, radius, shear, stretch = math.cos(angle), math.sin(angle), ellipse[2], ellipse[3], ellipse[4]
+    with_q = -cos / stretch
+    return np.array([(sin - shear * with_q) / radius, with_q / radius, 0.0, with_q * cos, with_q * sin])
+
+
+@kernel
+def _fit(iq: ComplexArray, expected: FloatArray, doubt: float, lag: int) -> tuple[FloatArray, tuple[float, ...]]:
+    ellipse = _start(iq, expected)
+    total, lasting = squared_distance(iq, ellipse, lag)
+
+    # The weight of the expected imbalance rests on the misfit, which a better fit lowers: so go round again.
+    variance = math.inf
+    for _ in range(4):
+        before, variance = variance, total + lasting * len(iq) / MISFIT_SAMPLES + (1e-7 * ellipse[2]) ** 2
+        if not variance < 0.7 * before:
+            break
+        ellipse = refine_ellipse(iq, ellipse, expected, variance / doubt**2, MAX_STEPS)
+        total, lasting = squared_distance(iq, ellipse, lag)
+
+    lowest, highest, nearest = _reach(iq, ellipse)
+    sums, wanted = normal_equations(iq, ellipse), np.zeros((3, 5))
+    first, last = _angle_slopes(lowest, ellipse), _angle_slopes(highest, ellipse)
+    for index in range(5):
+        wanted[0, index] = (last[index] - first[index]) / (highest - lowest)
+    wanted[1, 3] = wanted[2, 4] = 1.0
+
+    doubts = np.zeros(3)
+    for row in range(3):
+        solution = solve(sums, wanted[row], variance / doubt**2, 0.0)
+        for index in range(5):
+            doubts[row] += variance * solution[index] * wanted[row, index]
+        doubts[row] = math.sqrt(abs(doubts[row]))
+    return ellipse, (
+        math.sqrt(total),
+        math.sqrt(lasting),
+        nearest,
+        highest - lowest,
+        doubts[0],
+        max(doubts[1], doubts[2]),
+    )

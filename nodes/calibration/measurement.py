@@ -1,0 +1,157 @@
+"""Measuring a receiver's imbalance from a recording, and refusing one that can't show it."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from flowgraph import Input, InputError, Kind, Output, WindowNode
+from nodes.arrays import ComplexArray, FloatArray
+from nodes.calibration.arc import squared_distance
+from nodes.calibration.ellipse import Ellipse, fit_ellipse, fit_ellipse_algebraic
+from nodes.calibration.imbalance import Imbalance, gram_schmidt, imbalance_from_extrema, imbalance_from_spectrum
+from nodes.calibration.stored import load_stored
+from nodes.demodulation.arctangent import arctangent
+from nodes.demodulation.shapes import recognise
+from nodes.kinds import IQ
+
+ImbalanceMethod = Literal["geometric", "algebraic", "extrema", "spectrum"]
+
+IMBALANCE = Kind("imbalance", columns={"amplitude_imbalance": float, "phase_imbalance_deg": float})
+
+METHODS: dict[ImbalanceMethod, Callable[[ComplexArray], Imbalance]] = {
+    "geometric": lambda iq: fit_ellipse(iq).imbalance,
+    "algebraic": lambda iq: fit_ellipse_algebraic(iq).imbalance,
+    "extrema": imbalance_from_extrema,
+    "spectrum": imbalance_from_spectrum,
+}
+
+# The share of a turn that each needs to be within 5% (Zakrzewski 2015, Publication 2 and 4.3.2). A measured arc may
+# fall a little short of its true length.
+SHORTEST_ARC = {"geometric": 0.4, "algebraic": 0.6, "extrema": 2.0, "spectrum": 3.0}
+ARC_TOLERANCE = 0.97
+
+# The last two also need a steady speed: the phase must keep within this many radians of a straight line.
+STEADY_RAD = 0.15
+
+# Points further from their ellipse than this share of its radius come from more than one reflector, or are too noisy.
+MAX_RESIDUAL = 0.15
+
+# The whole of a longer recording is not needed.
+MOST_POINTS = 50_000
+FEWEST_POINTS = 20
+
+ADVICE = (
+    "Record again with one target moving along the beam by half a wavelength or more (6 mm at 24 GHz, 15 mm at 10 GHz),"
+    " such as a swinging metal ball or a few deep, slow breaths, with nothing else moving and the I/Q DC-coupled"
+)
+
+
+class Calibration(BaseModel):
+    """What `flowgraph calibrate` finds and saves. `residual` is a share of the radius."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    format: Literal["flowgraph-calibration"] = "flowgraph-calibration"
+    version: Literal[1] = 1
+    amplitude_imbalance: float = Field(gt=0)
+    phase_imbalance_deg: float = Field(gt=-90, lt=90)
+    method: ImbalanceMethod = "geometric"
+    offset_i: float = 0.0
+    offset_q: float = 0.0
+    radius: float = 1.0
+    arc_deg: float = 0.0
+    residual: float = 0.0
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        return load_stored(cls, path, "a calibration", "flowgraph calibrate --save")
+
+    @property
+    def imbalance(self) -> Imbalance:
+        return Imbalance(self.amplitude_imbalance, math.radians(self.phase_imbalance_deg))
+
+    @property
+    def ellipse(self) -> Ellipse:
+        gain, skew_rad = self.imbalance
+        return Ellipse(self.offset_i, self.offset_q, self.radius, gain * math.sin(skew_rad), gain * math.cos(skew_rad))
+
+
+def measure_imbalance(iq: ComplexArray, method: ImbalanceMethod = "geometric") -> Calibration:
+    """Calibrate from consecutive samples of one moving target. Raises InputError if they do not support it."""
+    iq = np.ascontiguousarray(iq[np.isfinite(iq)], np.complex128)
+    if len(iq) < FEWEST_POINTS:
+        raise InputError(f"there are only {len(iq)} samples, and calibration needs {FEWEST_POINTS}. {ADVICE}")
+    if not (np.ptp(iq.real) and np.ptp(iq.imag)):
+        raise InputError("I or Q never changes, so there is no imbalance to measure. Check that both were recorded")
+
+    points = iq[:: math.ceil(len(iq) / MOST_POINTS)].copy()
+    ellipse, arc_rad, residual = _survey(iq, points)
+    _require_arc(method, arc_rad)
+    if method in ("extrema", "spectrum"):
+        _require_steady_speed(method, iq, ellipse)
+
+    imbalance = METHODS[method](points if method in ("geometric", "algebraic") else iq)
+    if not (imbalance.gain > 0 and abs(imbalance.skew_rad) < math.pi / 2):
+        raise InputError(f"the {method} method finds no imbalance in this recording; try geometric. {ADVICE}")
+    found = {"offset_i": ellipse.centre_i, "offset_q": ellipse.centre_q, "radius": ellipse.radius, **imbalance.columns}
+    return Calibration(method=method, arc_deg=math.degrees(arc_rad), residual=residual, **found)
+
+
+def _survey(iq: ComplexArray, points: ComplexArray) -> tuple[Ellipse, float, float]:
+    """The ellipse, the angle that the points cover on it, and their residual."""
+    # A free fit may close a short, noisy arc into a small ellipse, so its length is judged by a cautious one first.
+    shape = recognise(points, rate_hz=1.0)
+    if shape.form == "line":
+        _require_arc("geometric", 0.0)
+    if shape.arc and shape.arc.span_rad < 0.6 * SHORTEST_ARC["geometric"] * 2 * math.pi:
+        _require_arc("geometric", shape.arc.span_rad)
+
+    ellipse = fit_ellipse(points)
+    residual = math.sqrt(squared_distance(points, np.array(ellipse), 1)[0]) / ellipse.radius
+    if shape.arc and math.isnan(residual):
+        _require_arc("geometric", min(shape.arc.span_rad, 2.0))
+    if not residual < MAX_RESIDUAL * min(1.0, ellipse.stretch):
+        raise InputError(f"the I/Q forms no arc, but a cloud, as noise, AC coupling or a moving body make. {ADVICE}")
+
+    # Noise lengthens each end by a few of its standard deviations.
+    return ellipse, max(0.0, np.ptp(_angles(iq, ellipse)) - 3 * residual), residual
+
+
+def _angles(iq: ComplexArray, ellipse: Ellipse) -> FloatArray:
+    return arctangent(gram_schmidt(iq - ellipse.centre, *ellipse.imbalance))
+
+
+def _require_arc(method: ImbalanceMethod, arc_rad: float) -> None:
+    share, needed = arc_rad / (2 * math.pi), SHORTEST_ARC[method]
+    if share < ARC_TOLERANCE * needed:
+        covered = f"about {share:.0%} of a turn" if share else "hardly more than a straight line"
+        raise InputError(f"the arc is too short: it is {covered}, and the {method} method needs {needed:.0%}. {ADVICE}")
+
+
+def _require_steady_speed(method: ImbalanceMethod, iq: ComplexArray, ellipse: Ellipse) -> None:
+    angles, index = _angles(iq, ellipse), np.arange(len(iq))
+    if np.std(angles - np.polyval(np.polyfit(index, angles, 1), index)) > STEADY_RAD:
+        raise InputError(f"the {method} method needs a target at a steady speed, and this one is not; use geometric")
+
+
+class MeasureImbalance(WindowNode, type="calibrate.imbalance"):
+    """Report the receiver's imbalance from each window of I/Q, where that window can show it."""
+
+    input = Input(IQ)
+    output = Output(IMBALANCE)
+
+    method: ImbalanceMethod = Field(
+        "geometric", description="An ellipse fit, or for a steady speed extrema or spectrum."
+    )
+    window_s: float = Field(30.0, gt=0, le=3600, description="How much of the signal a row stands for.")
+    hop_s: float = Field(10.0, ge=0.1, le=86_400, description="Time between rows.")
+
+    def measure(self, window: ComplexArray) -> dict[str, float] | None:
+        try:
+            return measure_imbalance(window, self.method).imbalance.columns
+        except InputError:
+            return None

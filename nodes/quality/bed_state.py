@@ -1,0 +1,107 @@
+"""The state of a bed under a CW radar, each second."""
+
+from typing import Any, ClassVar
+
+from flowgraph import Input, Node, OptionalInput, Output, Rows, Signal, StreamType, Table, state
+from nodes.arrays import ComplexArray
+from nodes.demodulation.automatic import FIT
+from nodes.filters.seconds import Seconds, require_seconds, value_at
+from nodes.kinds import IQ, QUALITY
+from nodes.quality.faults import FAULTS
+from nodes.quality.presence import Presence
+
+COLUMNS = {**QUALITY.columns, "method": str, "millimetres": bool, "clipping": bool, "stuck": bool, "undersampled": bool}
+
+# A second that lacks more than this share has no signal. A shorter gap is bridged.
+MOST_LOST = 0.25
+
+# Clipping is flagged from this share of a second. The tips of breaths can be spared, but not this share of CLIPPED_S.
+FLAGGED_CLIPPED = 0.02
+MOST_CLIPPED = 0.5
+CLIPPED_S = 6
+
+# The quality of a waveform that is not the arctangent of an arc.
+QUALITY_OF = {"linear": 0.7, "rotation": 0.4}
+
+
+class BedState(Node, type="quality.state"):
+    """Say each second whether a bed is starting, measuring, moving, absent or has no signal.
+
+    It judges presence from the I/Q itself, and takes the rest from whichever of `quality.gate`, `quality.faults` and
+    `demodulate.auto` are connected. An apnea is never `absent`: the echo stays where it was.
+    """
+
+    input = Input(IQ)
+    movement = OptionalInput(QUALITY)
+    faults = OptionalInput(FAULTS)
+    fit = OptionalInput(FIT)
+    output = Output(QUALITY)
+    sees_gaps: ClassVar[bool] = True
+
+    @state
+    def seconds(self) -> Seconds:
+        return Seconds()
+
+    @state
+    def presence(self) -> Presence:
+        return Presence(self.input.rate_hz)
+
+    @state
+    def clipped(self) -> list[float]:
+        return []
+
+    @state
+    def warned(self) -> set[str]:
+        return set()
+
+    def output_type(self) -> StreamType:
+        require_seconds(self.input)
+        return self.input.as_kind(QUALITY, rate_hz=1.0, columns=COLUMNS)
+
+    def process(self, iq: Signal, movement: Rows | None, faults: Rows | None, fit: Rows | None) -> Table:
+        rows = []
+        any_rows = next((given for given in (movement, faults, fit) if given is not None), None)
+        for _, time_s, second in self.seconds.feed(iq, any_rows):
+            if second is None:
+                continue
+            self.clipped = [*self.clipped[1 - CLIPPED_S :], value_at(faults, "clipped", time_s, 0.0)]
+            row = {
+                "time_s": time_s,
+                "method": value_at(fit, "method", time_s),
+                "clipping": self.clipped[-1] >= FLAGGED_CLIPPED,
+                "stuck": value_at(faults, "stuck", time_s, False),
+                "undersampled": value_at(fit, "undersampled", time_s, False),
+            }
+            row["state"] = self._state(second, row, value_at(movement, "state", time_s) == "moving")
+
+            measuring = row["state"] == "measuring"
+            shape = QUALITY_OF.get(row["method"]) or max(0.0, 1 - value_at(fit, "residual", time_s, 0.0))
+            row["quality"] = measuring * shape * value_at(movement, "quality", time_s, 1.0) * (1 - self.clipped[-1])
+            row["millimetres"] = measuring and not row["clipping"] and value_at(fit, "millimetres", time_s, False)
+            rows.append(row)
+        return rows
+
+    def _state(self, second: ComplexArray, flags: dict[str, Any], moving: bool) -> str:
+        if len(second) < (1 - MOST_LOST) * int(self.input.rate_hz):
+            self.presence.disturb()
+            return "no_signal"
+        if flags["stuck"]:
+            self.presence.disturb()
+            return self._fault("I or Q is stuck at one value; check the radar and its cable")
+        if moving:
+            self.presence.disturb()
+            self.clipped = [0.0]
+            return "moving"
+
+        verdict = self.presence.feed(second)
+        if sum(self.clipped) > MOST_CLIPPED * CLIPPED_S:
+            return self._fault("I or Q is clipped most of the time; lower the gain, or move the radar further away")
+        if flags["undersampled"]:
+            return self._fault("the phase is undersampled: it moves over half a turn between samples; sample faster")
+        return verdict
+
+    def _fault(self, message: str) -> str:
+        if message not in self.warned:
+            self.warned.add(message)
+            self.warn(message)
+        return "no_signal"

@@ -1,0 +1,275 @@
+"""What the movement gate looks at: the eight features of Hoang 2023 (Table 3.1), and six more.
+
+None depends on gain or offset. Amplitudes are relative to what is usual for the bed, and angles and frequencies are
+turned into millimetres, so that one model serves every carrier. All are logarithms.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from flowgraph import Signal, kernel
+from nodes.arrays import ComplexArray, FloatArray
+from nodes.calibration.arc import fit_arc, power
+from nodes.demodulation.phase import mm_per_radian
+from nodes.filters.seconds import Seconds
+from nodes.kinds import IQ
+
+HOANG_FEATURES = (
+    "i_amplitude",
+    "q_amplitude",
+    "larger_amplitude",
+    "arctangent_change",
+    "arctangent_end",
+    "arctangent_swing",
+    "lower_centre_frequency",
+    "higher_centre_frequency",
+)
+FEATURES = (*HOANG_FEATURES, "speed", "roughness", "turning_speed", "bend", "scatter", "surge")
+
+HOANG_WINDOW_S = 10.24
+
+# Where the carrier is unknown, a turn of phase is taken for the least motion that it could be, but breathing is
+# not taken for granted unless it would be breathing on the commonest radar too.
+FALLBACK_CARRIER_HZ = 77e9
+COMMON_CARRIER_HZ = 24.125e9
+
+# Motion is plainly breathing if for this long it has kept to one arc, within this share of its amplitude (the second
+# with noise), and within the speed and depth of the hardest breathing.
+PLAIN_S = 3
+PLAIN_MISFIT = 0.03
+PLAIN_WIDTH = 0.12
+FASTEST_BREATH_MM_PER_S = 28.0
+DEEPEST_BREATH_MM = 20.0
+
+# With less than this share of motion, a window is noise, or too fast to follow.
+LEAST_SHARE = 0.5
+
+# Plain breathing may grow tenfold when it resumes. Its ratios to the usual count for no more than this.
+PLAIN_RATIO = 1.5
+RATIOS = np.array([0, 1, 2, 8, 9, 12, 13])
+
+# Speed and roughness are taken over steps this long, so that they hardly depend on the sample rate.
+STRIDE_S = 0.03
+
+# The sense of turning must last this long to count: noise and heart sounds have none.
+TURNING_S = 0.2
+
+# What is usual is this quantile of the last 90 s: an apnea of a minute does not lower it, nor 20 s of movement raise it.
+# Unless it is plainly breathing, a second counts for at most so many times the usual: a long movement raises it slowly.
+USUAL_S = 90
+USUAL_QUANTILE = 0.75
+MOST_COUNTED = 1.6
+
+# Speed is also compared with its median over this long, which soon accepts a new way of breathing.
+LATELY_S = 20
+
+# Values below these say no more about movement, and would stretch the logarithms: a share of the amplitude, a ratio
+# to the usual, a distance and a speed.
+LEAST_BEND = 0.01
+LEAST_RATIO = 0.7
+LEAST_MM = 1.0
+LEAST_MM_PER_S = 3.0
+
+# The quantities that are compared with their usual values.
+AMPLITUDE, SPEED, ROUGHNESS, BEND = range(4)
+
+
+@kernel
+def hoang_features(iq: ComplexArray, rate_hz: float) -> FloatArray:
+    """The eight features of a window, unscaled: amplitudes about the mean, angles in radians, frequencies in Hz.
+
+    Noise spins quickly about its mean, as a movement does. So the arctangent, which is taken about the mean, fades out
+    near it and is weighted by the share that is not noise. A centre frequency is the spectrum's root mean square
+    frequency, from the growth of steps with their lag, to which white noise adds nothing.
+    """
+    mean, spread = iq.sum() / len(iq), 1e-300
+    for point in iq:
+        spread += power(point - mean) / len(iq)
+
+    features, sums = np.zeros(8), np.zeros(4)
+    angle = lowest = highest = total = 0.0
+    for index in range(2, len(iq)):
+        now, before = iq[index] - mean, iq[index - 1] - mean
+        features[0], features[1] = max(features[0], abs(now.real)), max(features[1], abs(now.imag))
+
+        turn = now * before.conjugate()
+        angle += math.atan2(turn.imag, turn.real + 0.2 * spread)
+        lowest, highest, total = min(lowest, angle), max(highest, angle), total + angle
+
+        near, far = now - before, iq[index] - iq[index - 2]
+        sums[0] += (far.real**2 - near.real**2) / 3
+        sums[1] += now.real**2
+        sums[2] += (far.imag**2 - near.imag**2) / 3
+        sums[3] += now.imag**2
+
+    # A single-channel radar has no Q, whose frequency is then that of I.
+    share = motion_share(iq, 4)
+    to_hz = share * rate_hz / (2 * math.pi)
+    i_hz = to_hz * math.sqrt(max(sums[0], 0.0) / (sums[1] + 1e-300))
+    q_hz = to_hz * math.sqrt(max(sums[2], 0.0) / sums[3]) if sums[3] > 1e-20 * sums[1] else i_hz
+
+    features[2] = max(features[0], features[1])
+    features[3], features[4] = share * abs(angle), share * abs(angle - total / len(iq))
+    features[5], features[6], features[7] = share * (highest - lowest), min(i_hz, q_hz), max(i_hz, q_hz)
+    return features
+
+
+@kernel
+def motion_share(iq: ComplexArray, lag: int) -> float:
+    """The share of the steps over `lag` samples that is not white noise, less what chance could give."""
+    near, far = 0.0, 1e-300
+    for index in range(lag, len(iq)):
+        near += power(iq[index] - iq[index - 1])
+        far += power(iq[index] - iq[index - lag])
+    return max(0.0, 1 - near / far * (1 + 1.5 / math.sqrt(len(iq)))) if near else 0.0
+
+
+@kernel
+def agitation(iq: ComplexArray, stride: int, block: int) -> tuple[float, float, float]:
+    """The mean size of steps and of their change, and how fast their direction turns, in radians a sample.
+
+    The last is the Doppler shift of whatever moves fastest, and needs no centre. Noise turns at random, so it is
+    weighted by how well one step foretells the next.
+    """
+    speed = roughness = turning = coherence = 0.0
+    energy, turned, foretold, count = 1e-300, 0.0, 0j, len(iq) - 2 * stride
+    for index in range(count):
+        earlier, later = iq[index + stride] - iq[index], iq[index + 2 * stride] - iq[index + stride]
+        speed += math.sqrt(power(later))
+        roughness += math.sqrt(power(later - earlier))
+
+        turned += ((iq[index + stride + 1] - iq[index + 1]) * earlier.conjugate()).imag
+        foretold += later * earlier.conjugate()
+        energy += (power(earlier) + power(later)) / 2
+        if (index + 1) % block == 0 or index + 1 == count:
+            turning, coherence = turning + abs(turned), coherence + abs(foretold)
+            turned, foretold = 0.0, 0j
+
+    weight = motion_share(iq, max(2, stride)) * min(1.0, (1.25 * coherence / energy) ** 2)
+    return speed / count, roughness / count, weight * turning / energy
+
+
+@kernel
+def _usual(latest: FloatArray, past: FloatArray, count: int, most: float) -> FloatArray:
+    """The usual value of each quantity. The latest ones then join the past, which is a ring of `count` entries."""
+    usual, held = latest.copy(), min(count, past.shape[1])
+    for row in range(len(latest)):
+        if held:
+            usual[row] = nth_smallest(past[row, :held], int(USUAL_QUANTILE * held))
+        if not usual[row] > 1e-9 * latest[row]:
+            usual[row] = latest[row]
+        past[row, count % past.shape[1]] = min(latest[row], most * usual[row])
+        usual[row] += 1e-300
+    return usual
+
+
+@kernel
+def nth_smallest(values: FloatArray, rank: int) -> float:
+    """By counting, which for so few values is as quick as sorting and far quicker to compile."""
+    found = -math.inf
+    for value in values:
+        if value > found:
+            below = 0
+            for other in values:
+                below += other < value
+            if below <= rank:
+                found = value
+    return found
+
+
+@dataclass
+class FeatureStream:
+    """Gives the features of each second. Training and the gate both use it. Keep it as a node's `@state`."""
+
+    rate_hz: float
+    carrier_hz: float | None
+    window_s: float
+
+    _window: ComplexArray = field(default_factory=lambda: np.empty(0, complex))
+    _past: FloatArray = field(default_factory=lambda: np.zeros((4, USUAL_S)))
+    _speeds: list[float] = field(default_factory=list)
+    _plain_s: int = PLAIN_S
+    _usual_roughness: float = math.inf
+    _count: int = 0
+
+    def feed(self, second: ComplexArray) -> FloatArray | None:
+        """Take the known samples of the next second. There are no features if most of it is lost."""
+        if len(second) < self.rate_hz / 2:
+            self._window = self._window[:0]
+            return None
+
+        stride = math.ceil(STRIDE_S * self.rate_hz)
+        self._window = np.concatenate((self._window, second))[-round(self.window_s * self.rate_hz) :]
+        if len(self._window) <= 2 * stride:
+            return None
+
+        eight = hoang_features(self._window, self.rate_hz)
+        block = max(2, round(TURNING_S * self.rate_hz))
+        speed, roughness, turning = agitation(self._window[-len(second) - 2 * stride :], stride, block)
+        bend, misfit = self._bend(eight[2])
+        latest = np.array([eight[2], speed, roughness, bend])
+
+        share = motion_share(self._window, 4)
+        on_one_arc = share >= LEAST_SHARE and misfit <= PLAIN_MISFIT * eight[2]
+        quiet = share < LEAST_SHARE and roughness < MOST_COUNTED * self._usual_roughness
+        self._review(on_one_arc or quiet, turning * self.rate_hz, eight[5])
+        usual = _usual(latest, self._past, self._count, math.inf if self.plain else MOST_COUNTED)
+        self._count, self._usual_roughness = self._count + 1, float(usual[ROUGHNESS])
+
+        mm = mm_per_radian(self.carrier_hz or FALLBACK_CARRIER_HZ)
+        features = _scaled(eight, latest, usual, turning * self.rate_hz, share, mm)
+        features[-1] = self._surge(speed)
+        if self.plain:
+            features[RATIOS] = np.minimum(features[RATIOS], math.log(PLAIN_RATIO))
+        return features
+
+    @property
+    def plain(self) -> bool:
+        """Whether the last few seconds could all be breathing, however unlike the usual."""
+        return self._plain_s >= PLAIN_S
+
+    def _surge(self, speed: float) -> float:
+        self._speeds = [*self._speeds[1 - LATELY_S :], speed]
+        return math.log(max(LEAST_RATIO, speed / (sorted(self._speeds)[len(self._speeds) // 2] + 1e-300)))
+
+    def _review(self, on_one_arc: bool, turning_rad_per_s: float, swing_rad: float) -> None:
+        mm = mm_per_radian(self.carrier_hz or COMMON_CARRIER_HZ)
+        gentle = turning_rad_per_s * mm < FASTEST_BREATH_MM_PER_S and swing_rad * mm < DEEPEST_BREATH_MM
+        self._plain_s = self._plain_s + 1 if gentle and on_one_arc else 0
+
+    def _bend(self, amplitude: float) -> tuple[float, float]:
+        """How far the window strays from any one arc, and how far apart from noise. Breathing keeps to its arc."""
+        arc = fit_arc(self._window, self.rate_hz, memory_s=0.0)
+        if not arc.residual < amplitude:
+            return LEAST_BEND * amplitude, math.inf
+        thin = arc.residual < PLAIN_WIDTH * amplitude
+        return LEAST_BEND * amplitude + arc.residual, arc.misfit if thin else math.inf
+
+
+@kernel
+def _scaled(
+    eight: FloatArray, latest: FloatArray, usual: FloatArray, turning_rad_per_s: float, share: float, mm: float
+) -> FloatArray:
+    features = np.empty(14)
+    for index in range(3):
+        features[index] = math.log(max(LEAST_RATIO, eight[index] / usual[AMPLITUDE]))
+        features[3 + index] = math.log(LEAST_MM + eight[3 + index] * mm)
+    for index in (6, 7):
+        features[index] = math.log(LEAST_MM_PER_S + 2 * math.pi * eight[index] * mm)
+
+    features[8] = math.log(max(LEAST_RATIO, latest[SPEED] / usual[SPEED]))
+    features[9] = math.log(max(LEAST_RATIO, latest[ROUGHNESS] / usual[ROUGHNESS]))
+    features[10] = math.log(LEAST_MM_PER_S + turning_rad_per_s * mm)
+    features[11] = math.log(max(LEAST_BEND, share**2 * latest[BEND] / (latest[AMPLITUDE] + 1e-300)))
+    features[12] = math.log(max(LEAST_RATIO, latest[BEND] / max(usual[BEND], LEAST_BEND * latest[AMPLITUDE])))
+    return features
+
+
+def features_by_second(iq: ComplexArray, rate_hz: float, carrier_hz: float | None, window_s: float) -> FloatArray:
+    """A row of FEATURES for each whole second of a recording; NaN where samples are lost."""
+    stream = FeatureStream(rate_hz, carrier_hz, window_s)
+    pieces = Seconds().feed(Signal(IQ.stream(rate_hz), np.ascontiguousarray(iq, np.complex128)))
+    rows = [stream.feed(piece.second) for piece in pieces if piece.second is not None]
+    return np.reshape([np.full(len(FEATURES), np.nan) if row is None else row for row in rows], (-1, len(FEATURES)))

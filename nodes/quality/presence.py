@@ -1,0 +1,212 @@
+"""Whether somebody is in the bed.
+
+Signs of life show that someone is there, but their lack shows nothing: it may be an apnea. Nobody leaves without
+moving, or without their echo going. So a person stays present for as long as the echo stays where it was.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from flowgraph import kernel
+from nodes.arrays import ComplexArray
+from nodes.calibration.arc import power
+from nodes.demodulation.shapes import Shape, principal_axis, recognise
+from nodes.quality.features import motion_share
+from nodes.quality.life import MIN_FALL, shows_life, step_spectrum
+
+# Signs of life are sought in up to this much signal, which holds the slowest breath, and in no less than the second.
+WINDOW_S = 20
+SHORTEST_S = 3
+
+# They are sought every second while the matter is open, and this often once it is settled.
+OCCUPIED_EVERY_S = 5
+EMPTY_EVERY_S = 2
+
+# A bed is empty after this long without them, which a weak or slow breath needs to show. It is empty sooner if all
+# that is left of a known person is steady noise of less than this share of their motion.
+EMPTY_AFTER_S = 13
+SURELY_EMPTY_AFTER_S = 5
+SURELY_EMPTY_SHARE = 0.3
+
+# After a movement, smooth motion of this share of the person's own is taken for them until there is proof.
+RESUMED_SHARE = 0.08
+
+# Motion as large as ever that shows no sign of life for this long was never a person.
+UNPROVEN_S = 45
+AS_LARGE = 0.6
+
+# A step this many times the largest of the window, and this share of the motion's size, is an echo coming or going.
+JUMP_FACTOR = 3.0
+JUMP_SHARE = 0.4
+
+# An echo that goes takes the I/Q off its path: half way to the centre of its arc, or this many of its lengths away.
+GONE_SHARE = 0.5
+GONE_LENGTHS = 3.5
+
+# How near to where it was, as a share of the motion's size, an echo must come to rest to be the same.
+SAME_PLACE = 0.1
+
+# With less than this share of motion in it, a second is noise alone.
+NOISE_SHARE = 0.15
+
+# Nobody gets out of bed in less time than this.
+BRIEF_S = 3
+
+
+@kernel
+def largest_step(iq: ComplexArray, before: complex) -> float:
+    largest = 0.0
+    for point in iq:
+        largest, before = max(largest, power(point - before)), point
+    return math.sqrt(largest)
+
+
+@dataclass
+class Presence:
+    """Judges a bed second by second. Keep it as a node's `@state`.
+
+    Attributes:
+        person: The shape of the occupant's breathing; None in an empty bed.
+        disturbed: There has been a movement, a jump or a gap, and no sign of life since.
+    """
+
+    rate_hz: float
+    person: Shape | None = None
+    disturbed: bool = False
+
+    _seconds: list[ComplexArray] = field(default_factory=list)
+    _steps: list[float] = field(default_factory=list)
+    _verdict: str = "starting"
+    _age_s: int = 0
+    _proved_at_s: int = 0
+    _shaped_at_s: int = 0
+    _was_at: complex | None = None
+    _disturbed_s: int = 0
+
+    def disturb(self) -> None:
+        """A second of movement, or without signal: what came before says little about what comes next."""
+        if not self.disturbed:
+            self._was_at, self._disturbed_s = complex(self._seconds[-1].mean()) if self._seconds else None, 0
+        self._seconds, self._steps = [], []
+        self._age_s = self._proved_at_s = self._shaped_at_s = 0
+        self._disturbed_s += 1
+        self.disturbed, self._verdict = True, "starting"
+
+    def feed(self, second: ComplexArray) -> str:
+        """Take the samples of a second without movement, and return starting, measuring, absent or no_signal."""
+        step = largest_step(second, complex(self._seconds[-1][-1] if self._seconds else second[0]))
+        if self.person and self._is_jump(step, self.person):
+            self.disturb()
+            return self._verdict
+        if self.person and self._is_unmoved(second, self.person):
+            self.disturbed = False
+        self._append(second, step)
+
+        if self.person and not self.disturbed and _has_strayed(self.person, second):
+            self._judge_straying(self.person)
+        elif self._is_due():
+            self._verdict = self._judge(np.concatenate(self._seconds))
+        return self._verdict
+
+    def _append(self, second: ComplexArray, step: float) -> None:
+        self._seconds = [*self._seconds[1 - WINDOW_S :], second]
+        self._steps = [*self._steps[1 - WINDOW_S :], step]
+        self._age_s += 1
+
+        # The first second may hold a radar's start-up or the end of a movement. It goes once it can be spared.
+        if self._age_s == SHORTEST_S + 1:
+            del self._seconds[0], self._steps[0]
+
+    def _is_jump(self, step: float, person: Shape) -> bool:
+        settled = len(self._steps) >= SHORTEST_S
+        return settled and step > max(JUMP_FACTOR * max(self._steps), JUMP_SHARE * person.length)
+
+    def _is_unmoved(self, second: ComplexArray, person: Shape) -> bool:
+        """Whether a brief disturbance has left the echo just where it was."""
+        if self._seconds or self._was_at is None or self._disturbed_s > BRIEF_S:
+            return False
+        return abs(second.mean() - self._was_at) < SAME_PLACE * person.length + 3 * person.scatter / len(second) ** 0.5
+
+    def _is_due(self) -> bool:
+        if self._verdict == "absent":
+            return self._age_s % EMPTY_EVERY_S == 0
+        settled = self._verdict == "measuring" and not self.disturbed and self._age_s > EMPTY_AFTER_S
+        return not settled or self._age_s % OCCUPIED_EVERY_S == 0
+
+    def _judge(self, window: ComplexArray) -> str:
+        shape = recognise(window, self.rate_hz)
+        if self._age_s >= SHORTEST_S and shows_life(window, self.rate_hz, shape):
+            self._remember(shape)
+            return "measuring"
+        if self.person:
+            return self._judge_return(self.person, window) if self.disturbed else self._judge_pause(self.person, window)
+
+        half_a_breath = shape.arc is not None and shape.clean and shape.arc.span_rad > math.pi
+        waited = self._age_s >= (WINDOW_S if half_a_breath else EMPTY_AFTER_S)
+        return "absent" if waited or self._verdict == "absent" else "starting"
+
+    def _remember(self, shape: Shape) -> None:
+        """Keep the shape of breathing through a pause, in which only the heart is seen, and through a fading echo."""
+        known = self.person
+        young = known is None or self.disturbed or self._age_s <= EMPTY_AFTER_S
+        as_good = known and shape.length > AS_LARGE * known.length and shape.residual < 1.5 * known.residual
+        stale = known and self._age_s - self._shaped_at_s > 2 * WINDOW_S and shape.length > AS_LARGE * known.length
+        if young or as_good or stale:
+            self.person, self._shaped_at_s = shape, self._age_s
+        self.disturbed, self._proved_at_s = False, self._age_s
+
+    def _judge_return(self, person: Shape, window: ComplexArray) -> str:
+        """After a disturbance, and before any sign of life."""
+        share = principal_axis(window)[2] / person.length
+        smooth = step_spectrum(window, self.rate_hz)[0] > MIN_FALL
+        if _rests_on(person, window):
+            self.disturbed = self._age_s < SURELY_EMPTY_AFTER_S
+            return "measuring" if self._age_s >= SHORTEST_S or smooth else "starting"
+
+        if self._age_s < (EMPTY_AFTER_S if smooth or share > SURELY_EMPTY_SHARE else SURELY_EMPTY_AFTER_S):
+            return "measuring" if smooth and share > RESUMED_SHARE else "starting"
+        self.person = None
+        return "absent"
+
+    def _judge_pause(self, person: Shape, window: ComplexArray) -> str:
+        mean, _, length, _ = principal_axis(window)
+        quiet = length < AS_LARGE * person.length or (person.residual > AS_LARGE * length > 0 and person.form != "blob")
+        if not quiet and self._age_s - self._proved_at_s > UNPROVEN_S:
+            self.person = None
+            return "absent"
+
+        # Behind a coupling capacitor, a chest with no heartbeat to see and an empty bed both come to rest in the middle.
+        in_the_middle = person.form == "blob" and abs(mean - person.mean) < GONE_SHARE * person.width
+        return "no_signal" if quiet and in_the_middle else "measuring"
+
+    def _judge_straying(self, person: Shape) -> None:
+        """The echo has left its path. If life still shows, a deeper breath, coupling or drift has moved it."""
+        window = np.concatenate(self._seconds[-SURELY_EMPTY_AFTER_S:])
+        steady = self._seconds[-1].std() < 2 * person.scatter + SAME_PLACE * person.length / 10
+        gone = (
+            steady
+            and self._age_s > EMPTY_AFTER_S
+            and (person.clean or motion_share(self._seconds[-1], 4) < NOISE_SHARE)
+        )
+
+        if not gone and self._age_s >= SHORTEST_S and shows_life(window, self.rate_hz):
+            self._verdict, self._proved_at_s = "measuring", self._age_s
+            if self._age_s <= WINDOW_S or self._age_s - self._shaped_at_s > WINDOW_S:
+                self.person, self._shaped_at_s = recognise(np.concatenate(self._seconds), self.rate_hz), self._age_s
+        elif gone or self._age_s - self._proved_at_s > (SURELY_EMPTY_AFTER_S if steady else EMPTY_AFTER_S):
+            self.disturb()
+            self._was_at = None
+
+
+def _has_strayed(person: Shape, second: ComplexArray) -> bool:
+    if abs(second.mean() - person.mean) > GONE_LENGTHS * person.length:
+        return True
+    return person.arc is not None and person.distance(second) > GONE_SHARE * person.arc.ellipse.radius
+
+
+def _rests_on(person: Shape, iq: ComplexArray) -> bool:
+    """Only a clean arc shows where the echo is: other shapes pass through the place of an empty bed."""
+    near = abs(iq.mean() - person.mean) < 2 * person.length
+    return person.clean and near and person.distance(iq) < 1.5 * person.scatter + SAME_PLACE * person.length
