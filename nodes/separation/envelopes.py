@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nodes.arrays import FloatArray
-from nodes.separation.lanes import aligned_rows, greater, load, pick, store
+from nodes.separation.lanes import aligned_rows, greater, lagged, load, pick, store
 from nodes.separation.splines import OUTSIDE, SPARE, Knots, hot, solve_slopes
 
 # Samples are taken eight at a time, with a byte whose bits mark the knots among them. The tables below say all that
@@ -90,15 +90,16 @@ def _mark(marks: NDArray[np.uint8], place: float) -> None:
 
 
 @hot
-def subtract_mean(values: FloatArray, length: int, envelopes: Envelopes, count: int, sifted: FloatArray) -> None:
-    """Write the values less their mean envelope to `sifted`, once `find_extrema` has found `count` extrema in them."""
+def subtract_mean(values: FloatArray, length: int, envelopes: Envelopes, count: int) -> None:
+    """Take the mean envelope out of the values, once `find_extrema` has found `count` extrema in them."""
     knots, marks, tile = envelopes
     first, last = _fit(values, length, envelopes, count)
     block, blocks, places = 0, (length + LANES - 1) // LANES, load(RAMP, 0, LANES)
 
     while block < blocks:
-        _sum_pieces(knots, first, min(first + TILE, last), tile)
-        piece = 0
+        start = (first - 1) // LANES * LANES
+        _sum_pieces(knots, start, min(start + TILE, last), tile)
+        piece = first - start
         while block < blocks and piece <= TILE - LANES:
             turns = marks[np.uint64(block)]
             since = places - _for_each_sample(tile, START + piece, turns)
@@ -107,9 +108,9 @@ def subtract_mean(values: FloatArray, length: int, envelopes: Envelopes, count: 
             total = _for_each_sample(tile, SLOPE + piece, turns) + since * total
             total = _for_each_sample(tile, HEIGHT + piece, turns) + since * total
 
-            store(sifted, block * LANES, load(values, block * LANES, LANES) - 0.5 * total)
+            store(values, block * LANES, load(values, block * LANES, LANES) - 0.5 * total)
             block, piece, places = block + 1, piece + MARKS_IN_ALL[turns], places + LANES
-        first += piece
+        first = start + piece
 
 
 @hot
@@ -165,31 +166,38 @@ def _mirror(knots: Knots, near: int, inward: int, count: int, end: int, level: f
 
 @hot
 def _sum_pieces(knots: Knots, start: int, stop: int, tile: FloatArray) -> None:
-    """Add the piece that begins at each knot to the other envelope's, which began one knot back."""
-    at, height, slope, _ = knots
+    """Add the piece that begins at each knot to the other envelope's, which began one knot back.
+
+    The first knot has none before it, so its sum means nothing.
+    """
+    at = height = slope = square = cube = load(RAMP, 0, LANES)
     for knot in range(start, stop, LANES):
-        here, back = load(at, knot, LANES), load(at, knot - 1, LANES)
-        own_width, other_width = load(at, knot + 2, LANES) - here, load(at, knot + 1, LANES) - back
-        both = 1 / (own_width * other_width)
-        own_square, own_cube = _piece(knots, knot, both * other_width)
-        square, cube = _piece(knots, knot - 1, both * own_width)
+        earlier = at, height, slope, square, cube
+        at, height, slope, square, cube = _pieces(knots, knot)
+        since, old_height = at - lagged(earlier[0], at), lagged(earlier[1], height)
+        old_slope, old_square, old_cube = (
+            lagged(earlier[2], slope),
+            lagged(earlier[3], square),
+            lagged(earlier[4], cube),
+        )
 
-        since, back_slope = here - back, load(slope, knot - 1, LANES)
-        moved_height = load(height, knot - 1, LANES) + since * (back_slope + since * (square + since * cube))
-        moved_square = square + 3 * since * cube
-        moved_slope = back_slope + since * (square + moved_square)
+        moved_height = old_height + since * (old_slope + since * (old_square + since * old_cube))
+        moved_square = old_square + 3 * since * old_cube
+        moved_slope = old_slope + since * (old_square + moved_square)
 
-        store(tile, START + knot - start, here)
-        store(tile, HEIGHT + knot - start, load(height, knot, LANES) + moved_height)
-        store(tile, SLOPE + knot - start, load(slope, knot, LANES) + moved_slope)
-        store(tile, SQUARE + knot - start, own_square + moved_square)
-        store(tile, CUBE + knot - start, own_cube + cube)
+        store(tile, START + knot - start, at)
+        store(tile, HEIGHT + knot - start, height + moved_height)
+        store(tile, SLOPE + knot - start, slope + moved_slope)
+        store(tile, SQUARE + knot - start, square + moved_square)
+        store(tile, CUBE + knot - start, cube + old_cube)
 
 
 @hot
-def _piece(knots: Knots, knot: int, per_width: Any) -> tuple[Any, Any]:
-    """The coefficients of the square and the cube in the pieces that begin at some knots."""
-    chord = (load(knots.height, knot + 2, LANES) - load(knots.height, knot, LANES)) * per_width
-    early, late = chord - load(knots.slope, knot, LANES), load(knots.slope, knot + 2, LANES) - chord
+def _pieces(knots: Knots, knot: int) -> tuple[Any, Any, Any, Any, Any]:
+    """Where the pieces from `knot` on begin, and their coefficients as cubics in the samples since there."""
+    at, height, slope = load(knots.at, knot, LANES), load(knots.height, knot, LANES), load(knots.slope, knot, LANES)
+    per_width = 1 / (load(knots.at, knot + 2, LANES) - at)
+    chord = (load(knots.height, knot + 2, LANES) - height) * per_width
+    early, late = chord - slope, load(knots.slope, knot + 2, LANES) - chord
     bend = (late - early) * per_width
-    return early * per_width - bend, bend * per_width
+    return at, height, slope, early * per_width - bend, bend * per_width

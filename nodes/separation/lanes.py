@@ -165,6 +165,16 @@ def half(_: Any, vector: Any, which: Any) -> Any:
 
 
 @_Instruction
+def lagged(_: Any, earlier: Any, vector: Any) -> Any:
+    """The vector one lane later, led by the last lane of the one before."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _shuffle(builder, arguments[0], arguments[1], range(vector.width - 1, 2 * vector.width - 1))
+
+    return vector(earlier, vector), generate
+
+
+@_Instruction
 def pick(_: Any, vector: Any, table: Any, row: Any) -> Any:
     """`vector[table[row]]`, for eight lanes and a table of bytes."""
     from llvmlite import ir

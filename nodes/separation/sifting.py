@@ -17,6 +17,9 @@ FEWEST_EXTREMA = 3
 # Signals are scaled to a size of about 1 for sifting. Swings smaller than this are then rounding error.
 NEGLIGIBLE = 1e-9
 
+# Extrema that are checked at a time.
+RUN = 256
+
 
 class Workspace(NamedTuple):
     """Room for sifting signals of up to a given length, so that the loop allocates nothing."""
@@ -36,28 +39,36 @@ def sift(work: Workspace, signal: FloatArray, mode: FloatArray, max_sifts: int) 
     if length < FEWEST_EXTREMA + 2:
         return 0, True
 
-    values, sifted = work.signals[0], work.signals[1]
-    for index in range(length):
-        values[index] = signal[index]
+    values, before = work.signals[0], work.signals[1][:length]
+    _copy(signal, values)
     count, sifts, settled = find_extrema(values, length, envelopes), 0, False
     riding = _count_riding(height, count)
 
     while not settled and sifts < max_sifts:
         if count < FEWEST_EXTREMA or not _swings(height, count):
             return 0, True
-        subtract_mean(values, length, envelopes, count, sifted)
-        count = find_extrema(sifted, length, envelopes)
-        was_riding, riding = riding, _count_riding(height, count)
+        could_be_last = not riding
+        if could_be_last:
+            _copy(values[:length], before)
+
+        subtract_mean(values, length, envelopes, count)
+        count, sifts = find_extrema(values, length, envelopes), sifts + 1
+        riding = _count_riding(height, count)
 
         # A mode crosses zero once for each extremum, give or take one.
-        if not was_riding and abs(_count_crossings(sifted[:length], height, count, riding) - count) <= 1:
-            settled = _share_moved(values[:length], sifted[:length]) < SETTLED_ENERGY
-        values, sifted, sifts = sifted, values, sifts + 1
+        if could_be_last and abs(_count_crossings(values[:length], height, count, riding) - count) <= 1:
+            settled = _share_moved(before, values) < SETTLED_ENERGY
 
     for index in range(length):
         mode[index] = values[index]
         signal[index] -= values[index]
     return sifts, settled
+
+
+@hot
+def _copy(source: FloatArray, target: FloatArray) -> None:
+    for index in range(len(source)):
+        target[index] = source[index]
 
 
 @hot
@@ -70,11 +81,17 @@ def _swings(height: FloatArray, count: int) -> bool:
 
 @hot
 def _count_riding(height: FloatArray, count: int) -> int:
-    """How often the signal goes from one extremum to the next without crossing zero."""
-    extrema = height[OUTSIDE : OUTSIDE + count]
+    """How often the signal goes from one extremum to the next without crossing zero.
+
+    Once is too often for a mode, and the ends can only make up for two, so counting stops soon after that.
+    """
     riding = 0
-    for index in range(count - 1):
-        riding += extrema[index] * extrema[index + 1] > 0
+    for start in range(0, count - 1, RUN):
+        extrema = height[OUTSIDE + start : OUTSIDE + min(start + RUN + 1, count)]
+        for index in range(len(extrema) - 1):
+            riding += extrema[index] * extrema[index + 1] > 0
+        if riding > 2:
+            break
     return riding
 
 
