@@ -168,13 +168,16 @@ def _delay_s(beats: Cycles, reference: Cycles, interval_s: float, tolerance_s: f
     return float(max(np.linspace(-0.4, 0.7, 111) * interval_s, key=closeness))
 
 
-def score_events(detected: Sequence[Event], references: Sequence[Event], hours: float) -> EventTally:
-    """Events of one kind. A reference event is found if a detected one touches it; one that touches none is false."""
-    spans_s = np.array([event[1:] for event in detected]).reshape(-1, 1, 2)
-    true_s = np.array([event[1:] for event in references]).reshape(1, -1, 2)
-    touch = (
-        np.maximum(spans_s[..., 0], true_s[..., 0]) <= np.minimum(spans_s[..., 1], true_s[..., 1]) + EVENT_TOLERANCE_S
-    )
-    return EventTally(
-        len(references), int(touch.any(axis=0).sum()), int((~touch.any(axis=1)).sum()), hours, spans_s[:, 0]
-    )
+def score_events(
+    detected: Sequence[Event], references: Sequence[Event], hours: float, excuses: Sequence[Event] = ()
+) -> EventTally:
+    """Events of one kind. A reference is found if a detected event touches it.
+
+    A detected event is a false alarm if it touches neither a reference nor an excuse.
+    """
+    spans_s = np.array([event[1:] for event in detected]).reshape(-1, 2)
+    starts_s, ends_s = np.array([event[1:] for event in (*references, *excuses)]).reshape(-1, 2).T
+    touch = np.maximum(spans_s[:, :1], starts_s) <= np.minimum(spans_s[:, 1:], ends_s) + EVENT_TOLERANCE_S
+
+    found = int(touch[:, : len(references)].any(axis=0).sum())
+    return EventTally(len(references), found, int((~touch.any(axis=1)).sum()), hours, spans_s)

@@ -14,7 +14,7 @@ from nodes.evaluation.alignment import ClockFit, align_beats, align_rates, align
 from nodes.evaluation.cases import Case
 from nodes.evaluation.cycles import Cycles
 from nodes.evaluation.metrics import BeatTally, EventTally, Figures, RateTally, score_beats, score_events
-from nodes.evaluation.reference import Series
+from nodes.evaluation.reference import Event, Series
 
 FORMAT_VERSION = 1
 
@@ -179,13 +179,19 @@ def score(case: Case, readings: Readings, rules: Rules) -> Score:
         found = Cycles(readings.column("beats"), readings.column("beats", "interval_ms") / 1000)
         beats = score_beats(found, reference.beats, rules.warm_up_s, duration_s)
 
-    events = {}
-    for kind in sorted(reference.event_kinds) if "events" in readings.tables else ():
-        true = [
-            event for event in reference.events if event.kind == kind and event.end_s > 0 and event.start_s < duration_s
-        ]
-        events[kind] = score_events([event for event in readings.events if event.kind == kind], true, duration_s / 3600)
-    return Score(rates, beats, events)
+    kinds = sorted(reference.event_kinds) if "events" in readings.tables else []
+    return Score(
+        rates, beats, {kind: _score_kind(kind, readings.events, reference.events, duration_s) for kind in kinds}
+    )
+
+
+def _score_kind(kind: str, detected: Sequence[Event], references: Sequence[Event], duration_s: float) -> EventTally:
+    within = [event for event in references if event.end_s > 0 and event.start_s < duration_s]
+
+    # Leaving the bed and coming back are movements, which a reference does not list again.
+    excuses = [event for event in within if (kind, event.kind) == ("movement", "bed_exit")]
+    found, true = ([event for event in events if event.kind == kind] for events in (detected, within))
+    return score_events(found, true, duration_s / 3600, excuses)
 
 
 def _held(row_times_s: np.ndarray, values: np.ndarray, times_s: np.ndarray) -> np.ndarray:

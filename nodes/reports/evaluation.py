@@ -29,6 +29,10 @@ def _share(key: str) -> Callable[[Figures], str]:
     return lambda figures: percent(figures[key])
 
 
+def _total(kinds: Figures, key: str) -> float:
+    return sum(figures[key] for figures in kinds.values())
+
+
 def _limits(figures: Figures) -> str:
     return UNKNOWN if figures["rpc"] is None else f"{figures['lower_limit']:.1f} to {figures['upper_limit']:.1f}"
 
@@ -80,15 +84,14 @@ def summary_table(scores: Mapping[str, Score], pooled: Score) -> tuple[list[str]
         columns["beats", "Beat F1"] = BEAT_COLUMNS["F1"]
         columns["beats", "Interval MAE"] = BEAT_COLUMNS["Interval MAE"]
         columns["beats", "Coverage"] = BEAT_COLUMNS["Interval coverage"]
-    for kind in pooled.events:
-        columns[kind, kind.replace("_", " ").capitalize()] = lambda figures: (
-            f"{figures['found']}/{figures['references']}"
+    if pooled.events:
+        columns["events", "Events found"] = lambda kinds: (
+            f"{_total(kinds, 'found'):.0f}/{_total(kinds, 'references'):.0f}"
         )
-        columns[kind, "False/h"] = EVENT_COLUMNS["False alarms an hour"]
+        columns["events", "False/h"] = lambda kinds: number(_total(kinds, "false_alarms_per_hour"))
 
     def row(name: str, score: Score) -> list[str]:
         figures = score.figures()
-        figures = figures["events"] | figures
         return [name, *(write(figures[part]) if figures.get(part) else UNKNOWN for (part, _), write in columns.items())]
 
     return [title for _, title in columns], [row(name, score) for name, score in scores.items()]

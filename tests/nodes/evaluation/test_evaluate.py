@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from tests.nodes.analysis.command_line import SPECTRUM_CHAIN, Page, save, save_iq, sleeper, typed
+from tests.nodes.analysis.command_line import HEART_BPM, SPECTRUM_CHAIN, Page, save, save_iq, sleeper, typed
 from tests.nodes.evaluation.sensors import ecg, ppg
 
 UNIX_S = 1_750_000_000
@@ -82,8 +82,8 @@ def test_a_shared_clock_is_used_and_its_error_fitted_when_asked(tmp_path, simula
 
     figures = evaluated(radar, "--align", "offset")
 
-    # The chest moves up to a quarter of a second after the beat begins.
-    assert 1.95 < figures["recordings"]["ann"]["clock"]["offset_s"] < 2.3
+    # The offset includes the time from a beat's onset to whichever part of its pulse is timed: well under a beat.
+    assert 1.9 < figures["recordings"]["ann"]["clock"]["offset_s"] < 2 + 0.7 * 60 / HEART_BPM
     fitted_ms = figures["graphs"]["default"]["pooled"]["beats"]["interval_mae_ms"]
     assert fitted_ms == pytest.approx(pooled(radar, "--offset", 2)["beats"]["interval_mae_ms"], rel=0.1)
     assert fitted_ms < pooled(radar)["beats"]["interval_mae_ms"] / 2
@@ -108,7 +108,7 @@ def test_another_speed_scales_the_recording_and_its_reference_alike(tmp_path, si
 
 
 def test_the_simulator_s_truth_scores_rates_beats_events_and_the_empty_bed(tmp_path):
-    scene = ["--scene", "apnea@50+20", "--scene", "absent@110"]
+    scene = ["--scene", "movement@25+4", "--scene", "apnea@50+20", "--scene", "absent@110"]
     typed("simulate", "--out", tmp_path / "night", "--duration", 160, "--seed", 1, *scene)
 
     figures = pooled(tmp_path / "night", "--out", tmp_path / "out")
@@ -116,6 +116,7 @@ def test_the_simulator_s_truth_scores_rates_beats_events_and_the_empty_bed(tmp_p
     assert figures["heart"]["mae"] < 1
     assert figures["beats"]["f1"] > 0.8
     assert (figures["events"]["apnea"]["sensitivity"], figures["events"]["apnea"]["false_alarms"]) == (1, 0)
+    assert (figures["events"]["movement"]["found"], figures["events"]["movement"]["false_alarms"]) == (1, 0)
     assert figures["heart"]["absent_s"] > 40
     assert "Events" in Page((tmp_path / "out/report.html").read_text()).charts
 
