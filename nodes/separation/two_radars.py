@@ -10,7 +10,7 @@ from flowgraph import Input, InputError, Output, Signal, StreamType, state
 from nodes.arrays import ComplexArray, FloatArray
 from nodes.kinds import DISPLACEMENT, IQ
 from nodes.separation.decomposition import warn_unsettled
-from nodes.separation.spectra import BREATHING_BAND_HZ, HEART_BAND_HZ, Band, periodogram
+from nodes.separation.spectra import BREATHING_BAND_HZ, HEART_BAND_HZ, Band
 from nodes.separation.stitching import Separated, StitchedNode
 
 # FastICA stops when no component turns by more than this, or after this many rounds.
@@ -22,6 +22,9 @@ SOFTENING = 0.1
 
 # A direction with less than this share of the power is rounding error, and is not blown up by whitening.
 NEGLIGIBLE_POWER = 1e-14
+
+# ICA leaves each component's phase open, so this many are tried.
+PHASES = 90
 
 
 def rotate(iq: ArrayLike) -> ComplexArray:
@@ -78,24 +81,27 @@ def two_radar_separation(
 ) -> Separated:
     """Breathing and heartbeat, of arbitrary scale and sign, from the balanced I/Q of two radars.
 
-    The paper picks among the components' real and imaginary parts by eye. Here each band takes the part that has the
-    most power in it. As there, some breathing stays in the heart's part: high-pass it.
+    The paper picks among the components' real and imaginary parts by eye. Here breathing is the part with the most
+    power in its band, and the heart that with the largest share. As there, some breathing stays in it: high-pass it.
     """
     if np.shape(first) != np.shape(second):
         raise InputError(f"the radars gave {np.size(first)} and {np.size(second)} samples; align them first")
     return _choose_parts(complex_fastica(rotate(np.stack((first, second)))), rate_hz, breathing_band_hz, heart_band_hz)
 
 
-def _choose_parts(components: ComplexArray, rate_hz: float, *bands_hz: tuple[float, float]) -> Separated:
-    turned = rotate(components)
-    parts = np.vstack((turned.real, turned.imag))
-    spectra = [periodogram(part, rate_hz) for part in parts]
+def _choose_parts(
+    components: ComplexArray, rate_hz: float, breathing_band_hz: tuple[float, float], heart_band_hz: tuple[float, float]
+) -> Separated:
+    count = components.shape[1]
+    turns = np.exp(-1j * np.pi * np.arange(PHASES) / PHASES)
+    parts = (components[:, None] * turns[:, None]).real.reshape(-1, count)
+    power, frequencies_hz = np.abs(np.fft.rfft(parts * np.hanning(count))) ** 2, np.fft.rfftfreq(count, 1 / rate_hz)
 
-    def best(low_hz: float, high_hz: float) -> FloatArray:
-        within = [power[round(low_hz / step_hz) : round(high_hz / step_hz) + 1].sum() for power, step_hz in spectra]
-        return parts[np.argmax(within)]
+    def within(low_hz: float, high_hz: float) -> FloatArray:
+        return power[:, (low_hz <= frequencies_hz) & (frequencies_hz <= high_hz)].sum(axis=1)
 
-    return Separated(*(best(*band_hz) for band_hz in bands_hz))
+    heart_share = within(*heart_band_hz) / np.maximum(power.sum(axis=1), NEGLIGIBLE_POWER * count**2)
+    return Separated(parts[within(*breathing_band_hz).argmax()], parts[heart_share.argmax()])
 
 
 class TwoRadars(StitchedNode, type="separate.two_radars"):
@@ -109,7 +115,7 @@ class TwoRadars(StitchedNode, type="separate.two_radars"):
     heart = Output(DISPLACEMENT)
 
     breathing_band_hz: Band = Field(BREATHING_BAND_HZ, description="The part with most power here is the breathing.")
-    heart_band_hz: Band = Field(HEART_BAND_HZ, description="The part with most power here is the heartbeat.")
+    heart_band_hz: Band = Field(HEART_BAND_HZ, description="The part that lies most within it is the heart.")
 
     @state
     def warned(self) -> bool:
