@@ -39,7 +39,7 @@ class Display:
         events: The column that lists the open events, joined by "+". The result table of the same name has those that
             have ended, as `kind`, `start_s` and `end_s`.
         waveforms: The signals to draw, by the last part of their names, with their labels. The first goes on the tile.
-        alarms: The states and events that put a bed first on the page.
+        alarms: The states and events that put a bed first on the page, the gravest first.
         warnings: Those that put it next.
         idle: The states that put it last, because there is nothing to watch.
     """

@@ -137,13 +137,15 @@ class Views:
     def _summary(self, bed: BedRecord, fresh: bool, kind: Kind) -> dict[str, Any]:
         """A stale bed has no readings. It keeps its open events, since nobody has seen them end."""
         row, past = bed.status if fresh else {}, self.history.of(bed.plan.id, kind)
-        events = list(past.raised) if past and bed.phase is not Phase.ENDED else []
+        raised = past.raised if past and bed.phase is not Phase.ENDED else {}
+        events = sorted(raised, key=lambda event: _urgency(event, kind))
         confidences = kind.display.confidences
         return {
             "id": bed.plan.id,
             "state": state_of(bed, fresh),
             "stale": not fresh,
             "attention": _attention(bed, fresh, events, kind),
+            "urgency": min(_urgency(name, kind) for name in (bed.state, *events)),
             "time_s": bed.status.get("time_s", bed.reached_s),
             "readings": {column: finite(row.get(column)) for column in kind.readings},
             "confidences": {column: number(row.get(confidences[column])) for column in confidences},
@@ -181,6 +183,12 @@ def _level(name: str, kind: Kind) -> str:
     if name in display.alarms:
         return "alarm"
     return "warning" if name in display.warnings else "idle" if name in display.idle else "normal"
+
+
+def _urgency(name: str, kind: Kind) -> int:
+    """The place among the kind's alarms, so that the gravest is not lost among the others of a large ward."""
+    alarms = kind.display.alarms
+    return alarms.index(name) if name in alarms else len(alarms)
 
 
 def _attention(bed: BedRecord, fresh: bool, events: list[str], kind: Kind) -> str:

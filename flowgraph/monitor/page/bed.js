@@ -40,13 +40,8 @@ export class BedView {
     setText(byId("trend-span"), `last ${words.duration(this.trends.show(bed))}`);
     this.diagram.show(bed.nodes);
 
-    const events = bed.history.toReversed().slice(0, EVENTS_SHOWN);
-    const rows = events.map((event) => [
-      event,
-      `${words.duration(bed.time_s - event.start_s)} ago`,
-      event.end_s === null ? "still open" : words.duration(event.end_s - event.start_s),
-    ]);
-    setList(byId("events").tBodies[0], rows, eventRow);
+    const rows = bed.history.toReversed().map((event) => [event, when(event, bed.time_s)]);
+    setList(byId("events").tBodies[0], rows.slice(0, EVENTS_SHOWN), eventRow);
   }
 
   addWaves(pieces) {
@@ -80,9 +75,15 @@ export class BedView {
   }
 }
 
-function eventRow([event, ...texts]) {
+// An open event is known only from when it was raised, which may be well after it began.
+function when({ start_s, end_s }, now) {
+  if (end_s === null) return `open, raised ${words.duration(now - start_s)} ago`;
+  return `${words.duration(end_s - start_s)} long, ended ${words.duration(now - end_s)} ago`;
+}
+
+function eventRow([event, text]) {
   const row = element("tr");
   row.appendChild(element("td")).append(chip(event));
-  row.append(...texts.map((text) => element("td", "", text)));
+  row.append(element("td", "", text));
   return row;
 }

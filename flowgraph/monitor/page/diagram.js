@@ -5,7 +5,7 @@ import * as words from "./words.js";
 
 const SVG = "http://www.w3.org/2000/svg";
 const ROW_PX = 40;
-const GUTTER_PX = 52;
+const GUTTER_PX = 90;
 
 // Latency is the mean since this many messages ago, which is about 20 s.
 const MESSAGES = 10;
@@ -56,7 +56,7 @@ function marks(nodes) {
   const arcs = nodes.flatMap((node) =>
     node.inputs.map((input) => {
       const [from, to] = [middles.get(input), middles.get(node.name)];
-      const bulge = Math.min(GUTTER_PX, 22 * Math.sqrt((to - from) / ROW_PX - 1));
+      const bulge = Math.min(1.3 * x, 24 * ((to - from) / ROW_PX - 1));
       return ["path", { d: `M${x} ${from}C${x - bulge} ${from} ${x - bulge} ${to} ${x} ${to}` }];
     }),
   );

@@ -3,7 +3,7 @@
 import { BedView } from "./bed.js";
 import { element, setList, setText } from "./dom.js";
 import { Link } from "./link.js";
-import { Ward, matches } from "./ward.js";
+import { Ward, matches, ranked } from "./ward.js";
 import * as words from "./words.js";
 
 const ALARMS_LINKED = 12;
@@ -62,7 +62,8 @@ function render() {
 
 // No view and no filter hides an alarm: those whose tiles are not shown are named in the header.
 function renderHeader(isShown) {
-  const needing = (attention) => (loss ? [] : ward.beds.filter((bed) => bed.attention === attention));
+  const beds = ranked(ward.beds);
+  const needing = (attention) => (loss ? [] : beds.filter((bed) => bed.attention === attention));
   const [alarms, warnings] = [needing("alarm"), needing("warning")];
   const counts = [
     ["alarm", alarms.length && words.count(alarms.length, "alarm")],

@@ -27,9 +27,9 @@ export class Tile {
     });
   }
 
-  // Whether its trace is a fair sample of how this bed's usually looks.
+  // While the first reading is known, the trace is a fair sample of how this bed's usually looks.
   get untroubled() {
-    return this.bed?.attention === "normal" && !this.bed.events.length && this.#measured;
+    return Boolean(this.bed) && Object.values(this.bed.readings)[0] !== null;
   }
 
   get #measured() {

@@ -31,7 +31,7 @@ export class Ward {
       if (tile.root.hidden === matches(bed, filter)) tile.root.hidden = !tile.root.hidden;
     }
     this.root.classList.toggle("dense", ward.beds.length > ROOMY_BEDS);
-    this.#arrange(ward.beds.toSorted((a, b) => RANKS[a.attention] - RANKS[b.attention]));
+    this.#arrange(ranked(ward.beds));
   }
 
   addTraces(pieces) {
@@ -46,7 +46,6 @@ export class Ward {
     this.tiles.clear();
   }
 
-  // Within a rank the beds keep the graph's order, so a tile moves only when its rank changes.
   #arrange(beds) {
     const focused = document.activeElement;
     beds.forEach((bed, place) => {
@@ -55,6 +54,11 @@ export class Ward {
     });
     if (document.activeElement !== focused) focused.focus({ preventScroll: true });
   }
+}
+
+// Beds that are equally urgent keep the graph's order, so that tiles seldom move.
+export function ranked(beds) {
+  return beds.toSorted((a, b) => RANKS[a.attention] - RANKS[b.attention] || a.urgency - b.urgency);
 }
 
 export function matches(bed, filter) {

@@ -19,7 +19,7 @@ TANK = Kind(
         quality="clarity",
         events="spills",
         waveforms={"surface": "Surface"},
-        alarms=("overflow",),
+        alarms=("overflow", "leak"),
         warnings=("murky",),
         idle=("dry",),
     ),
@@ -53,6 +53,7 @@ class Gauge(Node, type="tank.gauge"):
 
     condition: str = "full"
     overflow_s: tuple[float, float] = (0, 0)
+    listed: str = "ripple+overflow"
     silent_from_s: float = 1e9
     broken_from_s: float = 1e9
 
@@ -71,7 +72,7 @@ class Gauge(Node, type="tank.gauge"):
         row = {"time_s": second, "state": self.condition, "clarity": 0.75}
         if self.condition == "full":
             row |= {"depth_cm": 100 + second, "certainty": 0.9}
-        return row | {"spills": "overflow+ripple" if self.overflow_s[0] <= second < self.overflow_s[1] else None}
+        return row | {"spills": self.listed if self.overflow_s[0] <= second < self.overflow_s[1] else None}
 
 
 class Stuck(WardNode, type="tank.stuck"):

@@ -24,7 +24,7 @@ def test_a_bed_has_the_readings_of_its_latest_row_under_the_kinds_labels(farm):
 
 def test_attention_follows_what_the_kind_declares_and_what_the_engine_sees(farm):
     assert {name: bed["attention"] for name, bed in farm.beds().items()} == {
-        "spilling": "alarm",
+        **dict.fromkeys(["spilling", "leaking"], "alarm"),
         **dict.fromkeys(["murky", "silent", "broken"], "warning"),
         **dict.fromkeys(["plain", "mended", HOSTILE], "normal"),
         "dry": "idle",

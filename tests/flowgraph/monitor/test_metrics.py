@@ -20,7 +20,7 @@ def test_each_bed_has_its_state_quality_coverage_and_the_age_of_its_reading(farm
     metrics = farm.metrics()
 
     assert metrics["flowgraph_bed_state", HOSTILE, "full"] == metrics["flowgraph_bed_state", "silent", "stale"] == 1
-    assert (metrics["flowgraph_beds", "full"], metrics["flowgraph_beds", "stale"]) == (4, 1)
+    assert (metrics["flowgraph_beds", "full"], metrics["flowgraph_beds", "stale"]) == (5, 1)
     assert metrics["flowgraph_bed_signal_quality_ratio", "murky"] == 0.75
     assert ("flowgraph_bed_signal_quality_ratio", "silent") not in metrics
     assert metrics["flowgraph_bed_rows_total", "silent"] == 1
@@ -34,10 +34,12 @@ def test_each_bed_has_its_state_quality_coverage_and_the_age_of_its_reading(farm
 def test_events_restarts_and_backlog_are_counted(farm):
     metrics = farm.metrics()
 
-    assert [key[1:] for key in metrics if key[0] == "flowgraph_bed_open_event"] == [
+    assert {key[1:] for key in metrics if key[0] == "flowgraph_bed_open_event"} == {
         ("spilling", "overflow"),
         ("spilling", "ripple"),
-    ]
+        ("leaking", "leak"),
+        ("leaking", "ripple"),
+    }
     assert metrics["flowgraph_events_total", "overflow"] == metrics["flowgraph_bed_events_total", "mended"] == 1
     assert metrics["flowgraph_restarts_total", "bed"] >= 1
     assert metrics["flowgraph_restarts_total", "shard"] == 0

@@ -113,15 +113,15 @@ def test_a_tile_shows_readings_confidence_and_a_trace_and_keeps_them_up_to_date(
 
 def test_beds_that_need_attention_come_first_and_say_so_without_colour(farm, visit):
     page = visit(farm)
-    order = ["spilling", "murky", "silent", "broken", "plain", HOSTILE, "mended", "dry"]
+    order = ["spilling", "leaking", "murky", "silent", "broken", "plain", HOSTILE, "mended", "dry"]
     expect(page.locator("#tiles .name")).to_have_text(order)
 
     marks = page.locator("#tiles .head").evaluate_all("all => all.map(e => getComputedStyle(e, '::before').content)")
-    assert [mark[1] if mark != "none" else "" for mark in marks] == ["▲", "◆", "◆", "◆", "", "", "", ""]
+    assert [mark[1] if mark != "none" else "" for mark in marks] == ["▲", "▲", "◆", "◆", "◆", "", "", "", ""]
     expect(tile(page, "spilling").locator(".chip")).to_have_text(["Overflow", "Ripple"])
     expect(tile(page, "mended")).to_contain_text("Overflow of 1 s")
     expect(tile(page, "broken")).to_contain_text("the <gauge> broke")
-    expect(page).to_have_title(re.compile("^▲ 1 alarm"))
+    expect(page).to_have_title(re.compile("^▲ 2 alarms"))
 
 
 def test_a_bed_whose_rows_stop_is_grey_among_live_ones(farm, visit):
@@ -136,7 +136,7 @@ def test_a_filter_hides_beds_but_no_alarm(farm, visit):
     page.get_by_role("searchbox").fill("MUR")
 
     expect(page.locator("#tiles .name:visible")).to_have_text(["murky"])
-    expect(page.locator("#elsewhere a")).to_have_text(["spilling: Overflow, Ripple"])
+    expect(page.locator("#elsewhere a")).to_have_text(["spilling: Overflow, Ripple", "leaking: Leak, Ripple"])
 
 
 def test_a_bed_named_with_html_shows_as_text_and_has_its_own_view(farm, visit):
@@ -152,8 +152,8 @@ def test_a_bed_named_with_html_shows_as_text_and_has_its_own_view(farm, visit):
     wait_for(lambda: page.locator(".wave").evaluate(INKED) > 5, "the waveform")
     assert (page.locator("main img").count(), page.evaluate("window.hacked")) == (0, None)
 
-    page.locator("#elsewhere a").click()
-    expect(page.locator("#events tbody tr").last).to_have_text(re.compile("Overflow.*still open"))
+    page.locator("#elsewhere a").first.click()
+    expect(page.locator("#events tr", has_text="Overflow")).to_contain_text("open, raised")
     page.go_back()
     page.go_back()
     expect(tile(page, "plain")).to_be_visible()

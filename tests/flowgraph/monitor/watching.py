@@ -36,6 +36,7 @@ FARM = tank_graph(
         tank("murky", condition="murky"),
         tank("silent", silent_from_s=2),
         tank("broken", broken_from_s=0),
+        tank("leaking", overflow_s=[2, 1e6], listed="ripple+leak"),
         tank("spilling", overflow_s=[2, 1e6]),
     ],
     ward={"stuck": {"type": "tank.stuck", "input": "gauge"}},
