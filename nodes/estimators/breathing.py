@@ -26,12 +26,15 @@ SHORTEST_S = 6.0
 # The work is done on this many samples for each of the fastest breaths.
 SAMPLES_PER_BREATH = 10
 
-# A pause this many breaths long ends the rhythm: no rate is shown, and the next rests only on what follows.
-LONG_PAUSE_BREATHS = 1.5
+# No rate is shown in a pause of this many breaths. Once it fills a third of the window, the window starts again.
+LONG_PAUSE_BREATHS = 2.0
 
-# A "pause" this long that holds the old rhythm, within this share, is breathing that the radar now sees faintly.
-FAINT_S = 60.0
-SAME_RATE_SHARE = 0.3
+# A still chest that clearly keeps the old rhythm, within this share, is breathing faintly. With less than a tenth of
+# the usual depth that is an apnea all the same, until it has lasted so long that the radar's view must have changed.
+SAME_RATE_SHARE = 0.25
+CLEAR_CONFIDENCE = 0.4
+APNEA_DEPTH = 0.1
+NEW_VIEW_S = 60.0
 
 # The columns beyond those of any rate, for the heart and for events. See `Effort` for depth and pause.
 COLUMNS = {
@@ -154,7 +157,14 @@ class Breathing(Node, type="estimate.breathing"):
         else:
             effort.interrupt()
 
-        rhythm = self._rhythm(still.time_s, position, breath_s)
+        self._rule_out_faint_breaths(position, breath_s)
+        paused = effort.pause_s > LONG_PAUSE_BREATHS * (breath_s or SHORTEST_S)
+        if paused and effort.pause_s > WINDOW_S / 3:
+            breather.resumed_s = effort.pause_end_s
+
+        rhythm = Rhythm() if paused else self._rhythm(position, min(WINDOW_S, still.time_s - breather.resumed_s))
+        if breather.moved and rhythm.confidence >= self.min_confidence and not effort.pause_s:
+            self._take_as_usual(position, rhythm)
         row = {
             "rhythm_bpm": rhythm.rate_bpm,
             "depth": effort.depth,
@@ -167,29 +177,28 @@ class Breathing(Node, type="estimate.breathing"):
             row |= {"rate_bpm": rhythm.rate_bpm, "confidence": rhythm.confidence}
         return row
 
-    def _rhythm(self, time_s: float, position: FloatArray, breath_s: float) -> Rhythm:
-        breather, effort = self.breather, self.breather.effort
-        paused = effort.pause_s > LONG_PAUSE_BREATHS * (breath_s or SHORTEST_S)
-        in_doubt = breather.moved or effort.pause_s > FAINT_S
-        if paused and not in_doubt:
-            breather.resumed_s = effort.pause_end_s
-            return Rhythm()
-
-        if not paused and time_s - breather.resumed_s < WINDOW_S:
-            position = position[-self.coarse.samples(time_s - breather.resumed_s) :]
+    def _rhythm(self, position: FloatArray, last_s: float) -> Rhythm:
+        position = position[-self.coarse.samples(last_s) :]
         if len(position) < self.coarse.samples(SHORTEST_S):
             return Rhythm()
-        rhythm = breathing_rhythm(
-            position[1:] - position[:-1], self.coarse.rate_hz, PATIENTS[self.patient].breathing_bpm
-        )
+        speed = position[1:] - position[:-1]
+        return breathing_rhythm(speed, self.coarse.rate_hz, PATIENTS[self.patient].breathing_bpm)
 
+    def _rule_out_faint_breaths(self, position: FloatArray, breath_s: float) -> None:
+        breather, effort = self.breather, self.breather.effort
+        if effort.pause_s < LONG_PAUSE_BREATHS * breath_s or not effort.pause_s:
+            return
+
+        rhythm = self._rhythm(position, max(SHORTEST_S, LONG_PAUSE_BREATHS * breath_s))
         same_rate = abs(rhythm.rate_bpm - breather.rate_bpm) < SAME_RATE_SHARE * breather.rate_bpm
-        if in_doubt and rhythm.confidence >= self.min_confidence and (same_rate or not effort.pause_s):
-            effort.take_as_usual(
-                position, self.lags, min(len(position), self.coarse.samples(2 * 60 / rhythm.rate_bpm + 2))
-            )
-            breather.moved, breather.resumed_s = False, -math.inf
-        elif paused:
-            breather.resumed_s = effort.pause_end_s
-            return Rhythm()
-        return rhythm
+        if not same_rate or rhythm.confidence < CLEAR_CONFIDENCE:
+            return
+        if breather.moved or effort.pause_s > NEW_VIEW_S:
+            self._take_as_usual(position, rhythm)
+        elif effort.depth > APNEA_DEPTH:
+            effort.shorten_pause(LONG_PAUSE_BREATHS * breath_s - 1)
+
+    def _take_as_usual(self, position: FloatArray, rhythm: Rhythm) -> None:
+        two_breaths = self.coarse.samples(max(SHORTEST_S, 2 * 60 / rhythm.rate_bpm))
+        self.breather.effort.take_as_usual(position[-two_breaths:], self.lags)
+        self.breather.moved = False

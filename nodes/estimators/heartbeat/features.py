@@ -54,12 +54,17 @@ class Features(NamedTuple):
     """What one window shows of the heart.
 
     Attributes:
-        channels: Shaped (CHANNELS, samples at `FEATURE_HZ`). Noise has a power near 1.
+        channels: Shaped (channels, samples at `FEATURE_HZ`); a slow signal has fewer than `CHANNELS`. Noise has a
+            power near 1.
+        wave: The first channel before its gain control, which would blur the time of a beat.
         clutter: The body's own broadband motion, which can bury a heartbeat, relative to the slow motion.
+        breathing_bpm: The rhythm that was taken out; NaN if none was.
     """
 
     channels: FloatArray
+    wave: FloatArray
     clutter: float
+    breathing_bpm: float
 
 
 class _Bands(NamedTuple):
@@ -186,7 +191,7 @@ def heart_features(
     picks = np.minimum(np.arange(round(len(speed) * FFT_SIZE / size)) * size // FFT_SIZE, len(speed) - 1)
     usable = usable[picks]
 
-    channels = np.zeros((CHANNELS, len(picks)))
+    channels = np.empty((len(whitened), len(picks)))
     channels[0] = _steady_wave(whitened[0], usable)
     for band in range(1, len(whitened)):
         channels[band] = _steady_envelope(whitened[band], usable)
@@ -195,4 +200,4 @@ def heart_features(
             channels[band] = harmonics.without_breathing(
                 channels[band], phasor[picks], period, ENVELOPE_HARMONICS, False
             )
-    return Features(channels, clutter)
+    return Features(channels, whitened[0, : len(picks)].real * usable, clutter, 60 * breathing_hz)

@@ -20,6 +20,13 @@ RATE_S = 15
 # The log likelihood ratio of each unit of periodicity. Successive windows overlap, so each counts for little.
 PERIODICITY_GAIN = 0.22
 
+# Only a strong heartbeat scores above this, and each further unit counts for so much more.
+STRONG_SCORE = 3.5
+STRONG_GAIN = 0.3
+
+# A rhythm within this share of the breathing rate is the breathing, whose corners can be as sharp as a beat.
+AS_BREATHING = 0.08
+
 # One beat in so many may be hidden, and none is surer than the second figure, a log likelihood ratio.
 HIDDEN_SHARE = 0.03
 SUREST_BEAT = 4.0
@@ -30,8 +37,8 @@ SETTLED = round(1.5 * FEATURE_HZ)
 
 # In a clean signal any heartbeat is plain, so a faint rhythm there is left-over breathing: presence needs this much
 # evidence each second. It needs none where the body's own clutter, between these shares, could bury a healthy heart.
-CLEAN_EVIDENCE = 0.42
-CLUTTER = (0.01, 0.04)
+CLEAN_EVIDENCE = 0.32
+CLUTTER = (0.03, 0.07)
 
 # The log odds of a heartbeat start at the first figure and stay between the others, so that they can turn in seconds.
 FIRST_ODDS = -1.0
@@ -117,8 +124,11 @@ class HeartMonitor:
         unlearned = features.channels[:, -(FEATURE_HZ + 2 * REACH + EDGE) :].copy()
         evidence = self.template.evidence(unlearned, self.period_s * FEATURE_HZ, self.template.trust)
         beat_odds = HIDDEN_SHARE + (1 - HIDDEN_SHARE) * np.exp(np.minimum(evidence[REACH:][:FEATURE_HZ], SUREST_BEAT))
-        rate_odds = np.exp(PERIODICITY_GAIN * self.periodicity.scores(features.channels, self.range_bpm))
-        belief = self.tracker.advance(rate_grid(*self.range_bpm), beat_odds, rate_odds)
+        scores = self.periodicity.scores(features.channels, self.range_bpm)
+        grid = rate_grid(*self.range_bpm)
+        scores[np.abs(grid.rates_bpm - features.breathing_bpm) < AS_BREATHING * features.breathing_bpm] = 0
+        rate_odds = np.exp(PERIODICITY_GAIN * scores + STRONG_GAIN * np.maximum(scores - STRONG_SCORE, 0))
+        belief = self.tracker.advance(grid, beat_odds, rate_odds)
 
         cleanness = min(max((CLUTTER[1] - features.clutter) / (CLUTTER[1] - CLUTTER[0]), 0), 1)
         odds = self.presence_odds + belief.evidence - cleanness * CLEAN_EVIDENCE

@@ -8,7 +8,7 @@ import numpy as np
 from flowgraph import kernel
 from nodes.arrays import FloatArray
 from nodes.estimators.heartbeat.features import CHANNELS, FEATURE_HZ
-from nodes.estimators.heartbeat.tracker import rate_grid
+from nodes.estimators.heartbeat.tracker import RATE_STEP, rate_grid
 from nodes.estimators.smoothing import smoothed
 
 # Spectra are taken over this long, and reach this high. Further harmonics are blurred by the scatter of intervals.
@@ -22,10 +22,10 @@ BINS = int(TOP_HZ / STEP_HZ)
 # each blurred by this share of a period more.
 LAGS = 8
 LAG_DECAY = 0.8
-JITTER = 0.022
+JITTER = 0.025
 
 # Likeness at half a period counts against a rate by this much, so that a lone line is not taken for a harmonic.
-HALF_PERIOD_PENALTY = 0.2
+HALF_PERIOD_PENALTY = 0.12
 
 # Power is compared with a background, smoothed over this long and this far to each side. What the whitening has
 # pushed below the third figure is not lifted again.
@@ -33,10 +33,23 @@ BACKGROUND_S = 30
 BACKGROUND_HZ = 0.6
 LEAST_BACKGROUND = np.array([0.65, 0.35, 0.35])
 
+# Within this far of the lowest rate, the background may be higher by so much, as a logarithm.
+HEAP_HZ = 0.6
+HIGHEST_HEAP = 1.0
+
 # A line this many times the background counts for half of the most, so that two weak harmonics outvote a strong one.
 HALF_SURE = 4.0
 
-CHANNEL_WEIGHTS = np.array([1.0, 0.9, 0.9])
+# A heart may show in every channel, in the wave alone, or in the envelopes alone. Each has its weights and its chance.
+BLENDS = np.array([[1.0, 1.3, 1.0], [1.0, 0.0, 0.0], [0.0, 1.0, 1.0]])
+BLEND_CHANCES = np.array([0.65, 0.2, 0.15])
+
+# A rate is only a harmonic if, over this long, its half or its third has scored more than this share of its own score.
+# A lone line gives less than that to its half. The excess counts against the rate, so many times over.
+RECENT_S = 20
+HARMONIC_SHARE = 0.6
+HARMONIC_MARGIN = 0.3
+HARMONIC_PENALTY = 2.2
 
 
 @lru_cache(maxsize=64)
@@ -67,26 +80,45 @@ def _taper(length: int) -> FloatArray:
 
 
 @kernel(fastmath=True)
-def _prominence(power: FloatArray, background: FloatArray, share: float, first: int) -> FloatArray:
-    """How far each frequency from `first` stands out in all channels. `share` of the power joins the background."""
-    total, weight_squares = np.zeros(BINS), 1e-9
+def _prominence(power: FloatArray, background: FloatArray, share: float, first: int, edge: int) -> FloatArray:
+    """How far each frequency from `first` up stands out. `share` of the power then joins the background."""
+    prominence = np.zeros(power.shape)
     reach = round(BACKGROUND_HZ / STEP_HZ)
     for channel in range(len(power)):
-        if power[channel].sum() == 0:
-            continue
         for index in range(first, BINS):
             background[channel, index] += share * (np.log(power[channel, index] + 0.05) - background[channel, index])
-        levels = smoothed(smoothed(background[channel, first:].copy(), reach), reach)
+        own = background[channel, first:].copy()
+        levels = smoothed(smoothed(own, reach), reach)
 
-        weight_squares += CHANNEL_WEIGHTS[channel] ** 2
+        # Left-over breathing piles up at the low edge, in a heap too narrow for that smoothing to follow.
+        heap = smoothed(own, 3)
+        for index in range(edge):
+            levels[index] += max(0.0, min(heap[index] - levels[index], HIGHEST_HEAP)) * (1 - (index / edge) ** 2)
+
         for index in range(first, BINS):
             # The mean of noise power lies half again above the mean of its logarithm.
             ratio = power[channel, index] / max(LEAST_BACKGROUND[channel], 1.5 * np.exp(levels[index - first]))
-            total[index] += CHANNEL_WEIGHTS[channel] * (HALF_SURE + 3) * ratio / (ratio + HALF_SURE)
+            prominence[channel, index] = (HALF_SURE + 3) * ratio / (ratio + HALF_SURE)
+    return prominence
 
-    for index in range(BINS):
-        total[index] /= np.sqrt(weight_squares)
-    return total
+
+@kernel
+def _explained_by_slower(scores: FloatArray, share: float, margin: float) -> FloatArray:
+    """By how much the half or the third of each rate, give or take a step, beats a share of the rate's own score."""
+    peaks = np.zeros(len(scores))
+    for rate in range(len(scores)):
+        for near in range(max(0, rate - 2), min(len(scores), rate + 3)):
+            peaks[rate] = max(peaks[rate], scores[near])
+
+    excess = np.zeros(len(scores))
+    for divisor in (2, 3):
+        steps = round(np.log(divisor) / RATE_STEP)
+        for rate in range(steps, len(scores)):
+            if peaks[rate] > 0:
+                excess[rate] = max(
+                    excess[rate], min(peaks[rate - steps] - share * peaks[rate] - margin, peaks[rate] / 2)
+                )
+    return excess
 
 
 @dataclass
@@ -94,6 +126,7 @@ class Periodicity:
     """Scores rates against the background of one bed: the mean logarithm of each channel's recent spectra."""
 
     background: FloatArray = field(default_factory=lambda: np.zeros((CHANNELS, BINS)))
+    recent: FloatArray = field(default_factory=lambda: np.zeros(1))
     windows: int = 0
 
     def scores(self, channels: FloatArray, range_bpm: tuple[float, float]) -> FloatArray:
@@ -103,5 +136,14 @@ class Periodicity:
 
         self.windows = min(self.windows + 1, BACKGROUND_S)
         first = int(rate_grid(*range_bpm).rates_bpm[0] / 60 / STEP_HZ)
-        prominence = _prominence(spectra.real**2 + spectra.imag**2, self.background, 1 / self.windows, first)
-        return combs(range_bpm) @ prominence * np.sqrt(latest.shape[1] / FFT_SIZE)
+        prominence = _prominence(
+            spectra.real**2 + spectra.imag**2, self.background, 1 / self.windows, first, round(HEAP_HZ / STEP_HZ)
+        )
+
+        blends = BLENDS[:, : len(channels)]
+        blends = blends / np.sqrt((blends**2).sum(axis=1, keepdims=True) + 1e-9)
+        scores = blends @ prominence @ combs(range_bpm).T * np.sqrt(latest.shape[1] / FFT_SIZE)
+        scores = np.log(BLEND_CHANCES @ np.exp(scores))
+
+        self.recent = self.recent + (scores - self.recent) / RECENT_S
+        return scores - HARMONIC_PENALTY * _explained_by_slower(self.recent, HARMONIC_SHARE, HARMONIC_MARGIN)

@@ -21,8 +21,8 @@ MEMORY_BEATS = 100
 
 # Beats that were aligned by a template look more like it than the next ones will, so it predicts only this share of
 # itself, and half of that when it has seen no more than the second number of beats.
-FULL_TRUST = 0.5
-HALF_TRUST_BEATS = 15
+FULL_TRUST = 0.33
+HALF_TRUST_BEATS = 40
 
 # With fewer beats than this the shape is worked out afresh from each window.
 FEWEST_BEATS = 8
@@ -87,8 +87,8 @@ class BeatTemplate:
 
     def evidence(self, features: FloatArray, period: float, trust: float = 1.0) -> FloatArray:
         """The log likelihood ratio of a beat at each sample, when beats are about `period` samples apart."""
-        shape = self.shape * (trust * np.clip((period / 2 - np.abs(OFFSETS)) / 3 + 0.5, 0, 1))
-        return beat_evidence(features, shape, shape * INFORMATION)
+        shape = self.shape[: len(features)] * (trust * np.clip((period / 2 - np.abs(OFFSETS)) / 3 + 0.5, 0, 1))
+        return beat_evidence(features, shape, shape * INFORMATION[: len(shape)])
 
     @property
     def trust(self) -> float:

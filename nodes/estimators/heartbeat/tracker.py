@@ -25,7 +25,7 @@ INTERVAL_SCATTER = 0.035
 DRIFT = 0.04
 SURGE = 0.0005
 SURGE_STEPS = 3
-JUMP = 1e-6
+JUMP = 1e-5
 
 # The most that one second's beats can count for or against a rate, as a log likelihood ratio. A template fits every
 # other beat, too, so without a bound it would always prefer the faster of two octaves.

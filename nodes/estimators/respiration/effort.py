@@ -13,9 +13,15 @@ from nodes.separation.spectra import detrended
 # The shortest stillness that counts as a pause. Anything shorter may be the rest between two breaths.
 SHORTEST_PAUSE_S: dict[PatientName, float] = {"adult": 4.0, "neonate": 3.0}
 
-# The chest is still while its effort is below this share of the usual. Sleep medicine takes a tenth of the airflow,
-# but a held chest still sways and beats.
-STILL_SHARE = 0.27
+# The chest is still while its effort is below the first share of the usual at every lag, or below the second at any.
+# Sleep medicine takes a tenth of the airflow, but a held chest still sways, and beats at all lags but one.
+STILL_SHARE = 0.38
+STILL_SHARE_AT_BEST = 0.17
+
+# Once a pause has lasted this many times the shortest, one share at the best lag decides. It is high enough that a
+# wobble does not split an apnea, and low enough that a deep hypopnea does not become one.
+ESTABLISHED = 1.5
+ESTABLISHED_SHARE = 0.24
 
 # Over a whole pause the chest strays less than this share of the usual depth, or it is only breathing slowly.
 STRAY_SHARE = 0.5
@@ -49,6 +55,15 @@ def efforts(position: FloatArray, lags: IntArray, span: int, count: int) -> Floa
     return spreads
 
 
+def _stillness(spreads: FloatArray, usual: FloatArray, established: bool) -> list[bool]:
+    usable = usual > USABLE_LAG_SHARE * usual.max()
+    usable[0] = True
+    shares = spreads[:, usable] / (usual[usable] + 1e-300)
+    if established:
+        return (shares.min(axis=1) < ESTABLISHED_SHARE).tolist()
+    return ((shares.max(axis=1) < STILL_SHARE) | (shares.min(axis=1) < STILL_SHARE_AT_BEST)).tolist()
+
+
 @dataclass
 class Effort:
     """Follows depth and pauses, a second at a time.
@@ -72,9 +87,12 @@ class Effort:
     def interrupt(self) -> None:
         self.depth = self.pause_start_s = self.pause_end_s = math.nan
 
-    def take_as_usual(self, position: FloatArray, lags: IntArray, breath: int) -> None:
-        """Forget what was usual in favour of the last `breath` samples, as the radar now sees the chest differently."""
-        latest = np.append(efforts(position, lags, breath, 1), np.ptp(position[-breath:]))
+    def shorten_pause(self, length_s: float) -> None:
+        self.pause_start_s = max(self.pause_start_s, self.pause_end_s - length_s)
+
+    def take_as_usual(self, position: FloatArray, lags: IntArray) -> None:
+        """Forget what was usual in favour of these breaths, as the radar now sees the chest differently."""
+        latest = np.append(efforts(position, lags, len(position), 1), np.ptp(position))
         self.history = np.tile(latest, (FEWEST_S, 1))
         self.interrupt()
 
@@ -88,9 +106,8 @@ class Effort:
         if len(self.history) >= FEWEST_S:
             usual = np.sort(self.history, axis=0)[len(self.history) // 2]
             self.depth = float(latest[-1] / usual[-1]) if usual[-1] else math.nan
-            usable = usual[:-1] >= USABLE_LAG_SHARE * usual[:-1].max()
-            still = ((spreads < STILL_SHARE * usual[:-1]) & usable).any(axis=1)
-            self._follow_pause(time_s, still.tolist(), rate_hz, span / rate_hz)
+            established = self.pause_s >= ESTABLISHED * span / rate_hz
+            self._follow_pause(time_s, _stillness(spreads, usual[:-1], established), rate_hz, span / rate_hz)
             self._rule_out_slow_breaths(time_s, position, rate_hz, span / rate_hz, usual[-1])
 
         if not self.pause_s:
@@ -113,4 +130,4 @@ class Effort:
         stop = len(position) - round((time_s - self.pause_end_s) * rate_hz)
         paused = position[max(0, stop - round(min(self.pause_s, STRAY_S) * rate_hz)) : stop]
         if np.ptp(detrended(paused)) > STRAY_SHARE * usual_depth:
-            self.pause_start_s = self.pause_end_s - span_s
+            self.shorten_pause(span_s)

@@ -15,37 +15,41 @@ from nodes.separation.spectra import vertex
 # the drift of a real chest from passing for a slow breath.
 DRIFT_CORNER = 3.0
 
-# Depth is evened out over this far to each side, so that one deep breath does not outvote the others.
+# Depth is evened out over this far to each side, so that one deep breath does not outvote the others. What has
+# less than the second figure of the mean power is more likely a pause than a breath, and stays faint.
 EVEN_S = 4.0
+FAINT_POWER = 0.2
 
 # The rhythm is twice as slow as the tallest peak if two periods apart the motion is this much more alike than one.
 HARMONIC_MARGIN = 0.35
 
-# Chance alone gives a likeness of about this much, over the square root of the number of breaths.
-CHANCE_LIKENESS = 0.5
+# Chance alone gives a regularity of about this much, over the square root of the number of breaths.
+CHANCE_REGULARITY = 0.75
 
 # A rate may be this share outside the patient's range, or one at the very edge would be lost half of the time.
 RANGE_MARGIN = 0.1
 
 
 class Rhythm(NamedTuple):
-    """The rate of the strongest rhythm, NaN if that is not breathing, and how like each breath is to the next."""
+    """The rate of the strongest rhythm, NaN if that is not breathing, and how much more regular than chance it is."""
 
     rate_bpm: float = math.nan
     confidence: float = 0.0
 
 
 @kernel(fastmath=True)
-def _even_motion(speed: FloatArray, leak: float, reach: int) -> FloatArray:
-    """Position without its drift, at a steady depth."""
+def _even_motion(speed: FloatArray, leak: float, follow: float, reach: int) -> FloatArray:
+    """Position at a steady depth, after a one-pole high-pass (`leak`) and two one-pole low-passes (`follow`)."""
     drift = speed.sum() / len(speed)
     motion, power = np.empty(len(speed)), np.empty(len(speed))
-    level = 0.0
+    level, once, twice = 0.0, 0.0, 0.0
     for index in range(len(speed)):
         level += speed[index] - drift - leak * level
-        motion[index], power[index] = level, level**2
+        once += follow * (level - once)
+        twice += follow * (once - twice)
+        motion[index], power[index] = twice, twice**2
 
-    least = 0.02 * power.sum() / len(power) + 1e-300
+    least = FAINT_POWER * power.sum() / len(power) + 1e-300
     power = smoothed(smoothed(power, reach), reach)
     for index in range(len(speed)):
         motion[index] /= np.sqrt(abs(power[index]) + least)
@@ -66,13 +70,21 @@ def _likeness(motion: FloatArray, period: float) -> float:
     return best
 
 
-def _mean_period(motion: FloatArray, period: float) -> float:
-    """The mean length of the breaths, from how far their phase advances. A peak would give the commonest instead."""
-    phasor = breathing_phasor(motion, period)
+def _follow_breaths(motion: FloatArray, period: float) -> tuple[float, float]:
+    """The mean length of the breaths, and the share of the motion's power that follows them.
+
+    The mean comes from how far their phase advances. A spectral peak would give the commonest length instead.
+    """
+    share = np.mean(np.abs(breathing_phasor(motion, period)) ** 2) / 2 / motion.var()
+
+    # In the speed, a slow sway pulls less on the phase.
+    phasor = breathing_phasor(motion[1:] - motion[:-1], period)
     turns = phasor[1:] * phasor[:-1].conj()
-    strength = np.abs(turns)
-    weights = np.minimum(strength, strength.mean() / 2)
-    return 2 * np.pi * weights.sum() / (weights @ np.angle(turns))
+
+    # Quicker breaths are also stronger in the speed, so all but the faint ones must count alike.
+    power = smoothed(np.abs(turns), round(period / 2))
+    weights = np.minimum(power, power.mean() / 3) ** 2
+    return 2 * np.pi * weights.sum() / (weights @ np.angle(turns)), share
 
 
 def breathing_rhythm(speed: FloatArray, rate_hz: float, range_bpm: tuple[float, float]) -> Rhythm:
@@ -80,21 +92,26 @@ def breathing_rhythm(speed: FloatArray, rate_hz: float, range_bpm: tuple[float, 
     slowest_bpm, fastest_bpm = range_bpm[0] * (1 - RANGE_MARGIN), range_bpm[1] * (1 + RANGE_MARGIN)
     if not speed.any():
         return Rhythm()
-    leak = 1 - math.exp(-2 * np.pi * DRIFT_CORNER * range_bpm[0] / 60 / rate_hz)
-    motion = _even_motion(speed, leak, round(EVEN_S * rate_hz))
+    leak, follow = (
+        1 - math.exp(-2 * np.pi * bpm / 60 / rate_hz) for bpm in (DRIFT_CORNER * range_bpm[0], range_bpm[1])
+    )
+    motion = _even_motion(speed, leak, follow, round(EVEN_S * rate_hz))
 
     size = 1 << (2 * len(motion)).bit_length()
     spectrum = np.abs(np.fft.rfft(motion, size))
     period = size / max(1.0, vertex(spectrum, int(spectrum.argmax())))
-    if len(motion) < FEWEST_BREATHS * period or 60 * rate_hz / period > 2 * fastest_bpm:
+    if len(motion) <= FEWEST_BREATHS * period or 60 * rate_hz / period > 2 * fastest_bpm:
         return Rhythm()
 
     likeness = _likeness(motion, period)
     if len(motion) >= 5 * period and (doubled := _likeness(motion, 2 * period)) > likeness + HARMONIC_MARGIN:
         period, likeness = 2 * period, doubled
 
-    rate_bpm = 60 * rate_hz / _mean_period(motion, period)
+    mean_period, share = _follow_breaths(motion, period)
+    rate_bpm = 60 * rate_hz / mean_period
     if not slowest_bpm <= rate_bpm <= fastest_bpm:
         return Rhythm()
-    chance = CHANCE_LIKENESS / math.sqrt(len(motion) / period)
-    return Rhythm(float(rate_bpm), max(0.0, (likeness - chance) / (1 - chance)))
+
+    regularity = (likeness + min(share, 1)) / 2
+    chance = CHANCE_REGULARITY / math.sqrt(len(motion) / period)
+    return Rhythm(float(rate_bpm), float(max(0.0, (regularity - chance) / (1 - chance))))
