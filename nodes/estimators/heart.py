@@ -19,7 +19,7 @@ class Heart(Node, type="estimate.heart"):
     """The default heart rate over the last 15 s, and the time of each beat.
 
     The confidence is the probability of the rate. Connect `breathing` so that its harmonics are not taken for a pulse.
-    Beats come about 2 s late, and those of a whole window at once when the heart is first found.
+    Beats come 2 to 6 s late, and those of a whole window at once when the heart is first found.
     """
 
     chest = Input(DISPLACEMENT)
@@ -63,6 +63,7 @@ class Heart(Node, type="estimate.heart"):
         rates, beats = [], []
         for still, bpm in zip(stills, breathing_bpm.tolist(), strict=True):
             if still.vacated:
+                beats += self._beat_rows(still.time_s, self.monitor.take_beats(at_end=True))
                 self.monitor = HeartMonitor.start(self.range_bpm)
             reading = self.monitor.advance(still.time_s, self._features(still, bpm), self.min_confidence)
             rates.append({"time_s": still.time_s, **reading})
@@ -70,7 +71,7 @@ class Heart(Node, type="estimate.heart"):
         return rates, beats
 
     def flush(self) -> tuple[None, Table]:
-        return None, self._beat_rows(self.monitor.time_s, self.monitor.take_beats(unsettled=True))
+        return None, self._beat_rows(self.monitor.time_s, self.monitor.take_beats(at_end=True))
 
     def _features(self, still: Still, breathing_bpm: float) -> Features | None:
         if np.count_nonzero(still.usable) < self.chest.samples(SHORTEST_S):

@@ -19,6 +19,9 @@ SIGNIFICANT = 3.0
 # one of them, but a heart that happens to beat at a multiple of the breathing rate.
 ISOLATED = 3.0
 
+# The series has ended after this many harmonics in a row that are not significant.
+END_OF_SERIES = 3
+
 
 @kernel
 def _moving_sum(values: ComplexArray, length: int) -> ComplexArray:
@@ -93,15 +96,19 @@ def without_breathing(values: FloatArray, phasor: ComplexArray, period: float, o
         turns[index] = phasor[index] / np.sqrt(phasor[index].real ** 2 + phasor[index].imag ** 2 + 1e-300)
 
     breaths = max(2, round(len(values) / period))
-    below, two_below = 1.0, 0.0
+    below, two_below, last_found = 0.0, 0.0, 0
     for order in range(orders):
         amplitude, share = _fit(rest, basis, breaths)
         size = abs(amplitude)
         if order == 0:
-            size, share, below = 1.0, (1.0 if spare else share), 0.0
+            size, share = 1e300 / ISOLATED, (1.0 if spare else share)
         elif spare and size > ISOLATED * max(below, two_below):
             size = share = 0.0
         below, two_below = size, below
+
+        last_found = order if share > 0 else last_found
+        if order - last_found >= END_OF_SERIES:
+            break
 
         amplitude *= share
         for index in range(len(rest)):

@@ -2,14 +2,15 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from nodes.arrays import FloatArray
+from nodes.arrays import BoolArray, FloatArray, IntArray
 from nodes.estimators.heartbeat.features import FEATURE_HZ, Features
 from nodes.estimators.heartbeat.periodicity import Periodicity
 from nodes.estimators.heartbeat.template import FEWEST_BEATS, REACH, BeatTemplate
+from nodes.estimators.heartbeat.timing import exact_beats
 from nodes.estimators.heartbeat.tracker import Belief, RateTracker, rate_grid
 from nodes.separation.spectra import vertex
 
@@ -37,8 +38,11 @@ SETTLED = round(1.5 * FEATURE_HZ)
 
 # In a clean signal any heartbeat is plain, so a faint rhythm there is left-over breathing: presence needs this much
 # evidence each second. It needs none where the body's own clutter, between these shares, could bury a healthy heart.
-CLEAN_EVIDENCE = 0.32
+CLEAN_EVIDENCE = 0.26
 CLUTTER = (0.03, 0.07)
+
+# In less time than this, fast breathing has not been recognised, and could pass for a heartbeat.
+BREATHING_KNOWN_S = 6.5
 
 # The log odds of a heartbeat start at the first figure and stay between the others, so that they can turn in seconds.
 FIRST_ODDS = -1.0
@@ -50,13 +54,26 @@ FORGETTING = 0.01
 # Two sightings of a beat are the same if they are within this share of a period.
 SAME_BEAT = 0.15
 
+# Beats are timed exactly and given this often, which costs a fraction of doing so each second.
+REPORT_S = 4
+
+
+class Sighting(NamedTuple):
+    """The beats of the window that ended at `time_s`, as samples of its wave. Those not `seen` are only inferred."""
+
+    time_s: float
+    period_s: float
+    wave: FloatArray
+    beats: IntArray
+    seen: BoolArray
+
 
 @dataclass
 class HeartMonitor:
     """Joins periodicity, tracker and template, each of which steadies the others.
 
     Attributes:
-        found_s: The beats of the latest window, NaN for each that could not be seen; none while the rate is unsure.
+        sighting: The latest window with a sure rate, until its beats have been given.
         learned_s: The last beat that the template has had.
         reported_s: The last beat that `take_beats` has given.
     """
@@ -68,7 +85,7 @@ class HeartMonitor:
     presence_odds: float = FIRST_ODDS
     period_s: float = 1.0
     time_s: float = 0.0
-    found_s: list[float] = field(default_factory=list)
+    sighting: Sighting | None = None
     learned_s: float = -math.inf
     reported_s: float = -math.inf
 
@@ -78,7 +95,7 @@ class HeartMonitor:
 
     def advance(self, time_s: float, features: Features | None, min_confidence: float) -> dict[str, float]:
         """Take the window that ends at `time_s`, one second after the last, and return the columns of a rate."""
-        self.time_s, self.found_s = time_s, []
+        self.time_s = time_s
         if features is None:
             self._coast()
             return {}
@@ -87,26 +104,30 @@ class HeartMonitor:
         confidence = belief.probability / (1 + math.exp(-self.presence_odds))
         self.period_s = 60 / belief.rate_bpm
 
-        channels = features.channels
-        beats, evidence = self.template.find(channels, self.period_s * FEATURE_HZ)
-        beats = [beat for beat in beats.tolist() if EDGE < beat < channels.shape[1] - EDGE]
-        first_s = time_s - channels.shape[1] / FEATURE_HZ
-        self._learn(channels, first_s, beats, belief.probability)
-        if confidence < min_confidence or len(beats) < 3:
+        beats, evidence = self.template.find(features.channels, self.period_s * FEATURE_HZ)
+        beats = beats[(beats > EDGE) & (beats < len(evidence) - EDGE)]
+        self._learn(features.channels, beats, belief.probability)
+        recent = beats[beats > len(evidence) - RATE_S * FEATURE_HZ]
+        if confidence < min_confidence or len(recent) < 3:
             return {}
 
-        times_s = (first_s + np.array([vertex(evidence, beat) for beat in beats]) / FEATURE_HZ).tolist()
-        self.found_s = [beat_s if evidence[beat] > 0 else math.nan for beat, beat_s in zip(beats, times_s, strict=True)]
-        recent_s = [beat_s for beat_s in times_s if beat_s > time_s - RATE_S]
-        return {"rate_bpm": 60 * (len(recent_s) - 1) / (recent_s[-1] - recent_s[0]), "confidence": confidence}
+        self.sighting = Sighting(time_s, self.period_s, features.wave, beats, evidence[beats] > 0)
+        span = vertex(evidence, recent[-1]) - vertex(evidence, recent[0])
+        return {"rate_bpm": 60 * FEATURE_HZ * (len(recent) - 1) / span, "confidence": confidence}
 
-    def take_beats(self, unsettled: bool = False) -> list[tuple[float, float]]:
-        """The beats not yet given, each with the interval before it, which is NaN unless that beat was given too."""
-        until_s = math.inf if unsettled else self.time_s - SETTLED / FEATURE_HZ
+    def take_beats(self, at_end: bool = False) -> list[tuple[float, float]]:
+        """The beats that are due, each with the interval before it, which is NaN unless that beat was given too."""
+        sighting = self.sighting
+        if sighting is None or (sighting.time_s == self.time_s and round(self.time_s) % REPORT_S and not at_end):
+            return []
+        self.sighting = None
+
+        times_s = sighting.time_s + (exact_beats(sighting.wave, sighting.beats) - len(sighting.wave)) / FEATURE_HZ
+        until_s = math.inf if at_end else sighting.time_s - SETTLED / FEATURE_HZ
         beats, before_s = [], math.nan
-        for beat_s in self.found_s:
-            if self.reported_s + self.period_s / 2 < beat_s < until_s:
-                follows = abs(before_s - self.reported_s) < SAME_BEAT * self.period_s
+        for beat_s in np.where(sighting.seen, times_s, math.nan).tolist():
+            if self.reported_s + sighting.period_s / 2 < beat_s < until_s:
+                follows = abs(before_s - self.reported_s) < SAME_BEAT * sighting.period_s
                 beats.append((beat_s, beat_s - self.reported_s if follows else math.nan))
                 self.reported_s = beat_s
             before_s = beat_s
@@ -132,13 +153,14 @@ class HeartMonitor:
 
         cleanness = min(max((CLUTTER[1] - features.clutter) / (CLUTTER[1] - CLUTTER[0]), 0), 1)
         odds = self.presence_odds + belief.evidence - cleanness * CLEAN_EVIDENCE
-        self.presence_odds = min(max(odds, ODDS_RANGE[0]), ODDS_RANGE[1])
+        too_soon = cleanness > 0.5 and len(features.wave) < BREATHING_KNOWN_S * FEATURE_HZ
+        self.presence_odds = min(max(odds, ODDS_RANGE[0]), 0.0 if too_soon else ODDS_RANGE[1])
         return belief
 
-    def _learn(self, channels: FloatArray, first_s: float, beats: list[int], weight: float) -> None:
+    def _learn(self, channels: FloatArray, beats: IntArray, weight: float) -> None:
         self.template.beats *= 1 - FORGETTING * (1 - weight)
-        for beat in beats:
-            beat_s = first_s + beat / FEATURE_HZ
+        for beat in beats.tolist():
+            beat_s = self.time_s + (beat - channels.shape[1]) / FEATURE_HZ
             if REACH <= beat < channels.shape[1] - SETTLED and beat_s > self.learned_s + self.period_s / 2:
                 self.template.learn(channels, beat, weight)
                 self.learned_s = beat_s

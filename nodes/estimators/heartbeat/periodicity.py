@@ -44,11 +44,11 @@ HALF_SURE = 4.0
 BLENDS = np.array([[1.0, 1.3, 1.0], [1.0, 0.0, 0.0], [0.0, 1.0, 1.0]])
 BLEND_CHANCES = np.array([0.65, 0.2, 0.15])
 
-# A rate is only a harmonic if, over this long, its half or its third has scored more than this share of its own score.
-# A lone line gives less than that to its half. The excess counts against the rate, so many times over.
+# A rate is only a harmonic if its half or its third has lately scored nearly as well, and well enough to be more than
+# chance. The excess counts against the rate, so many times over. Many real hearts are strongest at twice their rate.
 RECENT_S = 20
-HARMONIC_SHARE = 0.6
-HARMONIC_MARGIN = 0.3
+NEARLY_AS_WELL = 0.35
+BEYOND_CHANCE = 0.9
 HARMONIC_PENALTY = 2.2
 
 
@@ -103,8 +103,8 @@ def _prominence(power: FloatArray, background: FloatArray, share: float, first: 
 
 
 @kernel
-def _explained_by_slower(scores: FloatArray, share: float, margin: float) -> FloatArray:
-    """By how much the half or the third of each rate, give or take a step, beats a share of the rate's own score."""
+def _explained_by_slower(scores: FloatArray, nearly: float, least: float) -> FloatArray:
+    """By how much the half or the third of each rate, give or take two steps, scores too well."""
     peaks = np.zeros(len(scores))
     for rate in range(len(scores)):
         for near in range(max(0, rate - 2), min(len(scores), rate + 3)):
@@ -114,10 +114,8 @@ def _explained_by_slower(scores: FloatArray, share: float, margin: float) -> Flo
     for divisor in (2, 3):
         steps = round(np.log(divisor) / RATE_STEP)
         for rate in range(steps, len(scores)):
-            if peaks[rate] > 0:
-                excess[rate] = max(
-                    excess[rate], min(peaks[rate - steps] - share * peaks[rate] - margin, peaks[rate] / 2)
-                )
+            beyond = peaks[rate - steps] - max(least, peaks[rate] - nearly)
+            excess[rate] = max(excess[rate], min(beyond, peaks[rate] / 2))
     return excess
 
 
@@ -146,4 +144,4 @@ class Periodicity:
         scores = np.log(BLEND_CHANCES @ np.exp(scores))
 
         self.recent = self.recent + (scores - self.recent) / RECENT_S
-        return scores - HARMONIC_PENALTY * _explained_by_slower(self.recent, HARMONIC_SHARE, HARMONIC_MARGIN)
+        return scores - HARMONIC_PENALTY * _explained_by_slower(self.recent, NEARLY_AS_WELL, BEYOND_CHANCE)

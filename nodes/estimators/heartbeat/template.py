@@ -54,27 +54,29 @@ def beat_train(evidence: FloatArray, period: float) -> IntArray:
     The cost of an interval has the heavy tails of Student's t, so that a clear beat counts even if it is premature.
     """
     shortest, longest = int(0.6 * period), int(1.5 * period) + 1
-    costs = np.empty(longest + 1)
-    for interval in range(shortest, longest + 1):
-        costs[interval] = 4 * np.log(1 + (np.log(interval / period) / TRAIN_SCATTER) ** 2 / 7)
+    costs = np.empty(longest - shortest + 1)  # From the longest interval down, which is the order of the samples.
+    for index in range(len(costs)):
+        costs[index] = 4 * np.log(1 + (np.log((longest - index) / period) / TRAIN_SCATTER) ** 2 / 7)
 
+    # A train begins and ends within a period of the window's ends. Scores are led by `longest` impossible samples.
     edge = min(len(evidence), int(1.1 * period))
-    scores, previous = np.empty(len(evidence)), np.empty(len(evidence), np.int64)
-    for index in range(len(evidence)):
-        best, before = (0.0 if index < edge else -1e30), -1
-        for interval in range(shortest, min(longest, index) + 1):
-            if scores[index - interval] - costs[interval] > best:
-                best, before = scores[index - interval] - costs[interval], index - interval
-        scores[index], previous[index] = best + evidence[index], before
+    scores = np.full(longest + len(evidence), -1e30)
+    for sample in range(len(evidence)):
+        earlier, best = scores[sample:], (0.0 if sample < edge else -1e30)
+        for index in range(len(costs)):
+            best = max(best, earlier[index] - costs[index])
+        scores[longest + sample] = best + evidence[sample]
 
-    beat = len(evidence) - 1
-    for index in range(len(evidence) - edge, len(evidence)):
-        if scores[index] > scores[beat]:
-            beat = index
+    beat = len(evidence) - edge + scores[len(scores) - edge :].argmax()
     beats, first = np.empty(len(evidence), np.int64), len(evidence)
     while beat >= 0:
         first -= 1
-        beats[first], beat = beat, previous[beat]
+        beats[first] = beat
+        earlier, best, before = scores[beat:], (0.0 if beat < edge else -1e30), -1
+        for index in range(len(costs)):
+            if earlier[index] - costs[index] > best:
+                best, before = earlier[index] - costs[index], beat - longest + index
+        beat = before
     return beats[first:]
 
 

@@ -62,16 +62,23 @@ def rate_grid(lowest_bpm: float, highest_bpm: float) -> Grid:
 @kernel(fastmath=True)
 def _pass_beats(due: FloatArray, odds: FloatArray, shortest: IntArray, intervals: FloatArray, limit: float) -> None:
     """Move on by one sample for each of `odds`, the likelihood ratio of a beat there. Each beat books the next."""
-    ahead = np.empty(due.shape[1] + len(odds))
+    ahead, beats = np.empty(due.shape[1] + len(odds)), np.empty(len(odds))
     for rate in range(len(due)):
         ahead[:] = 0.0
         for wait in range(due.shape[1]):
             ahead[wait] = due[rate, wait]
-        for now in range(len(odds)):
-            beat = ahead[now] * odds[now]
-            booked = ahead[now + shortest[rate] :]
+
+        # No beat books another sooner than the shortest interval, so a block of that length can go at once.
+        for start in range(0, len(odds), shortest[rate]):
+            count = min(shortest[rate], len(odds) - start)
+            for now in range(count):
+                beats[now] = ahead[start + now] * odds[start + now]
             for length in range(intervals.shape[1]):
-                booked[length] += beat * intervals[rate, length]
+                chance, booked = intervals[rate, length], ahead[start + shortest[rate] + length :]
+                if chance == 0:
+                    break
+                for now in range(count):
+                    booked[now] += chance * beats[now]
 
         gain = ahead[len(odds) :].sum() / due[rate].sum()
         bound = min(max(gain, 1 / limit), limit) / gain

@@ -1,5 +1,7 @@
 """The noise floor of a spectrum of the chest's speed, and the gains that make that noise white."""
 
+import math
+
 import numpy as np
 
 from flowgraph import kernel
@@ -76,7 +78,7 @@ def body_noise(floor: FloatArray, step_hz: float, rate_hz: float) -> float:
         return 0.0
 
     def gain_of_differencing(index: float) -> float:
-        return float(np.sin(np.pi * index * step_hz / rate_hz) ** 2)
+        return math.sin(math.pi * index * step_hz / rate_hz) ** 2
 
     top = round(0.85 * len(floor))
     white = floor[top - low // 2 : top + low // 2].mean() / gain_of_differencing(top)
