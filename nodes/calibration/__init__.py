@@ -1,1 +1,23 @@
-"""Undoing the receiver's offset and imbalance."""
+"""Undoing the receiver's offset and imbalance, and the difference between two clocks."""
+
+from nodes.calibration.centres import centre_l1, centre_lm, centre_park, centre_yuen, median_centre
+from nodes.calibration.clocks import clock_from_correlation, clock_from_pulses, pulse_times_s, retime
+from nodes.calibration.ellipse import fit_ellipse, fit_ellipse_algebraic
+from nodes.calibration.imbalance import gram_schmidt, imbalance_from_extrema, imbalance_from_spectrum
+
+__all__ = [
+    "centre_l1",
+    "centre_lm",
+    "centre_park",
+    "centre_yuen",
+    "clock_from_correlation",
+    "clock_from_pulses",
+    "fit_ellipse",
+    "fit_ellipse_algebraic",
+    "gram_schmidt",
+    "imbalance_from_extrema",
+    "imbalance_from_spectrum",
+    "median_centre",
+    "pulse_times_s",
+    "retime",
+]

@@ -13,7 +13,7 @@ import numpy as np
 from flowgraph import kernel
 from nodes.arrays import ComplexArray, FloatArray
 from nodes.calibration.circle import taubin_centre
-from nodes.calibration.ellipse import Ellipse, foot, normal_equations, refine_ellipse, solve
+from nodes.calibration.ellipse import FAST, Ellipse, foot, normal_equations, refine_ellipse, solve
 
 # Standard deviations of shear and stretch. Cheap modules are up to 20 degrees and 2 dB out (Zakrzewski 2015, 4.2);
 # no measurement is trusted beyond the finest; and warming up changes a receiver by about that much in ten minutes.
@@ -31,6 +31,9 @@ NOISE_MEMORY_S = 0.08
 MAX_POINTS = 500
 
 MAX_STEPS = 8
+
+SKETCH_POINTS = 52
+SKETCH_STEPS = 3
 
 
 class Arc(NamedTuple):
@@ -72,14 +75,19 @@ class KnownImbalance:
             self.doubt = max(arc.imbalance_doubt, FINEST_DOUBT)
 
 
-def fit_arc(
-    iq: ComplexArray, rate_hz: float, known: KnownImbalance | None = None, memory_s: float = NOISE_MEMORY_S
-) -> Arc:
-    """Fit consecutive samples; what lasts beyond `memory_s` is a misfit. All is NaN where they do not curve at all."""
+def fit_arc(iq: ComplexArray, rate_hz: float, known: KnownImbalance | None = None) -> Arc:
+    """Fit consecutive samples. The result is NaN where they do not curve at all."""
     known = known or KnownImbalance()
     points, stride = thin(iq)
-    lag = max(1, round(memory_s * rate_hz / stride))
-    ellipse, figures = _fit(points, np.array([known.shear, known.stretch]), known.doubt, lag)
+    lag = max(1, round(NOISE_MEMORY_S * rate_hz / stride))
+    ellipse, figures = _fit(points, known.shear, known.stretch, known.doubt, lag, MAX_STEPS)
+    return Arc(Ellipse(*ellipse.tolist()), *figures)
+
+
+def sketch_arc(iq: ComplexArray) -> Arc:
+    """A rough fit of a few seconds, at a fifth of the cost. Whatever lasts from one point to the next is a misfit."""
+    points = iq[:: math.ceil(len(iq) / SKETCH_POINTS)].copy()
+    ellipse, figures = _fit(points, 0.0, 1.0, UNKNOWN_DOUBT, 1, SKETCH_STEPS)
     return Arc(Ellipse(*ellipse.tolist()), *figures)
 
 
@@ -124,7 +132,7 @@ def _start(iq: ComplexArray, expected: FloatArray) -> FloatArray:
     return np.array([centre.real, centre_q, math.sqrt(total / len(iq)), expected[0], expected[1]])
 
 
-@kernel
+@kernel(fastmath=FAST)
 def squared_distance(iq: ComplexArray, ellipse: FloatArray, lag: int) -> tuple[float, float]:
     """The mean squared distance from an ellipse, and the part of it that is still there `lag` points later."""
     distances, total, lasting = np.empty(len(iq)), 0.0, 0.0
@@ -158,7 +166,10 @@ def _angle_slopes(angle: float, ellipse: FloatArray) -> FloatArray:
 
 
 @kernel
-def _fit(iq: ComplexArray, expected: FloatArray, doubt: float, lag: int) -> tuple[FloatArray, tuple[float, ...]]:
+def _fit(
+    iq: ComplexArray, shear: float, stretch: float, doubt: float, lag: int, steps: int
+) -> tuple[FloatArray, tuple[float, ...]]:
+    expected = np.array([shear, stretch])
     ellipse = _start(iq, expected)
     total, lasting = squared_distance(iq, ellipse, lag)
 
@@ -166,9 +177,9 @@ def _fit(iq: ComplexArray, expected: FloatArray, doubt: float, lag: int) -> tupl
     variance = math.inf
     for _ in range(4):
         before, variance = variance, total + lasting * len(iq) / MISFIT_SAMPLES + (1e-7 * ellipse[2]) ** 2
-        if not variance < 0.7 * before:
+        if not variance < 0.5 * before:
             break
-        ellipse = refine_ellipse(iq, ellipse, expected, variance / doubt**2, MAX_STEPS)
+        ellipse = refine_ellipse(iq, ellipse, expected, variance / doubt**2, steps)
         total, lasting = squared_distance(iq, ellipse, lag)
 
     lowest, highest, nearest = _reach(iq, ellipse)

@@ -35,11 +35,14 @@ class Ellipse(NamedTuple):
         return self.centre + self.radius * (cos + 1j * (self.shear * cos + self.stretch * sin))
 
 
+# Liberties that speed up the sums, and leave NaN alone.
+FAST = {"reassoc", "contract", "arcp"}
+
 NO_ELLIPSE = Ellipse(*[math.nan] * 5)
 
 
 def fit_ellipse_algebraic(iq: ComplexArray) -> Ellipse:
-    """Least squares on I^2 + B IQ + C Q^2 + D I + E Q + F, by the pseudo-inverse: quick, but biased by noise (III A)."""
+    """Least squares on I^2 + B IQ + C Q^2 + D I + E Q + F, by the pseudo-inverse: quick, but biased (III A)."""
     terms, mean, scale = _conic_terms(iq)
     others = np.linalg.lstsq(np.column_stack((terms[:, 1:], np.ones(len(iq)))), -terms[:, 0])[0]
     return _from_conic([1.0, *others], mean, scale)
@@ -86,41 +89,45 @@ def _from_conic(conic: list[float], mean: complex, scale: float) -> Ellipse:
     return Ellipse(mean.real + scale * x, mean.imag + scale * y, scale * math.sqrt(radius_squared), shear, stretch)
 
 
-@kernel(inline="always")
+@kernel(fastmath=FAST)
 def foot(point: complex, ellipse: FloatArray) -> tuple[float, float, float, float, float]:
     """Where a point is nearest to an ellipse: cos(t) and sin(t) there, the outward normal, and the signed distance."""
     radius, shear, stretch = ellipse[2], ellipse[3], ellipse[4]
     x, y = (point.real - ellipse[0]) / radius, (point.imag - ellipse[1]) / radius
     cos, sin = x, (y - shear * x) / stretch
-    length = math.sqrt(cos * cos + sin * sin) + 1e-300
-    cos, sin = cos / length, sin / length
+    shrink = 1 / math.sqrt(cos * cos + sin * sin + 1e-200)
+    cos, sin = cos * shrink + 1e-100, sin * shrink
 
     # One Newton step along the curve leaves an error of the third order in the distance.
     along_x, along_y = -sin, stretch * cos - shear * sin
-    turn = ((x - cos) * along_x + (y - shear * cos - stretch * sin) * along_y) / (along_x**2 + along_y**2 + 1e-300)
-    length = math.sqrt(1 + turn * turn)
-    cos, sin = (cos - turn * sin) / length, (sin + turn * cos) / length
+    turn = ((x - cos) * along_x + (y - shear * cos - stretch * sin) * along_y) / (along_x**2 + along_y**2)
+    cos, sin = cos - turn * sin, sin + turn * cos
+    shrink = 1 / math.sqrt(cos * cos + sin * sin)
+    cos, sin = cos * shrink, sin * shrink
 
     normal_x, normal_y = stretch * cos - shear * sin, sin
-    length = math.sqrt(normal_x * normal_x + normal_y * normal_y)
-    if length == 0:
-        return 1.0, 0.0, 1.0, 0.0, -radius
-    normal_x, normal_y = normal_x / length, normal_y / length
+    shrink = 1 / math.sqrt(normal_x * normal_x + normal_y * normal_y)
+    normal_x, normal_y = normal_x * shrink, normal_y * shrink
     return cos, sin, normal_x, normal_y, radius * ((x - cos) * normal_x + (y - shear * cos - stretch * sin) * normal_y)
 
 
-@kernel
+@kernel(fastmath=FAST)
 def normal_equations(iq: ComplexArray, ellipse: FloatArray) -> FloatArray:
     """Sums of products of the distance's five slopes and of the distance itself, as a 6 x 6 matrix."""
-    sums, terms = np.zeros((6, 6)), np.empty(6)
-    for point in iq:
-        cos, sin, normal_x, normal_y, distance = foot(point, ellipse)
-        terms[0], terms[1] = normal_x, normal_y
-        terms[2] = normal_x * cos + normal_y * (ellipse[3] * cos + ellipse[4] * sin)
-        terms[3], terms[4], terms[5] = normal_y * ellipse[2] * cos, normal_y * ellipse[2] * sin, distance
-        for row in range(6):
-            for column in range(6):
-                sums[row, column] += terms[row] * terms[column]
+    terms = np.empty((6, len(iq)))
+    for index in range(len(iq)):
+        cos, sin, normal_x, normal_y, terms[5, index] = foot(iq[index], ellipse)
+        terms[0, index], terms[1, index] = normal_x, normal_y
+        terms[2, index] = normal_x * cos + normal_y * (ellipse[3] * cos + ellipse[4] * sin)
+        terms[3, index], terms[4, index] = normal_y * ellipse[2] * cos, normal_y * ellipse[2] * sin
+
+    sums = np.empty((6, 6))
+    for row in range(6):
+        for column in range(row + 1):
+            total = 0.0
+            for index in range(len(iq)):
+                total += terms[row, index] * terms[column, index]
+            sums[row, column] = sums[column, row] = total
     return sums
 
 
@@ -163,7 +170,7 @@ def refine_ellipse(iq: ComplexArray, start: FloatArray, expected: FloatArray, pu
             trial[index] = best[index] + move[index]
             gain += move[index] * slope[index]
 
-        # What is left to gain is a hundredth of what noise would account for.
-        if not gain > 0.01 * lowest / len(iq) + 1e-20 * len(iq) * best[2] ** 2:
+        # What is left to gain is a tenth of what noise would account for.
+        if not gain > 0.1 * lowest / len(iq) + 1e-20 * len(iq) * best[2] ** 2:
             break
     return best

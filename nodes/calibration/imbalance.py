@@ -1,5 +1,6 @@
 """A receiver's imbalance: undoing it, and measuring it from a target at constant speed (Zakrzewski 2015, ch. 4)."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -45,7 +46,7 @@ def _peaks(channel: FloatArray) -> FloatArray:
     """The index of the highest sample between each trough and the next."""
     height = (channel - channel.min()) / (np.ptp(channel) or 1)
     low = np.flatnonzero(height < 0.25)
-    crests = zip(low[:-1], low[1:], strict=True)
+    crests = itertools.pairwise(low)
     return np.array([a + height[a:b].argmax() for a, b in crests if height[a:b].max() > 0.75], dtype=float)
 
 

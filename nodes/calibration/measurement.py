@@ -14,7 +14,7 @@ from nodes.calibration.arc import squared_distance
 from nodes.calibration.ellipse import Ellipse, fit_ellipse, fit_ellipse_algebraic
 from nodes.calibration.imbalance import Imbalance, gram_schmidt, imbalance_from_extrema, imbalance_from_spectrum
 from nodes.calibration.stored import load_stored
-from nodes.demodulation.arctangent import arctangent
+from nodes.demodulation.arctangent import demodulate_arctangent
 from nodes.demodulation.shapes import recognise
 from nodes.kinds import IQ
 
@@ -33,6 +33,7 @@ METHODS: dict[ImbalanceMethod, Callable[[ComplexArray], Imbalance]] = {
 # fall a little short of its true length.
 SHORTEST_ARC = {"geometric": 0.4, "algebraic": 0.6, "extrema": 2.0, "spectrum": 3.0}
 ARC_TOLERANCE = 0.97
+SURELY_SHORT_RAD = math.pi / 2
 
 # The last two also need a steady speed: the phase must keep within this many radians of a straight line.
 STEADY_RAD = 0.15
@@ -105,16 +106,14 @@ def _survey(iq: ComplexArray, points: ComplexArray) -> tuple[Ellipse, float, flo
     """The ellipse, the angle that the points cover on it, and their residual."""
     # A free fit may close a short, noisy arc into a small ellipse, so its length is judged by a cautious one first.
     shape = recognise(points, rate_hz=1.0)
-    if shape.form == "line":
-        _require_arc("geometric", 0.0)
-    if shape.arc and shape.arc.span_rad < 0.6 * SHORTEST_ARC["geometric"] * 2 * math.pi:
+    if shape.arc and shape.arc.span_rad < SURELY_SHORT_RAD:
         _require_arc("geometric", shape.arc.span_rad)
 
     ellipse = fit_ellipse(points)
     residual = math.sqrt(squared_distance(points, np.array(ellipse), 1)[0]) / ellipse.radius
-    if shape.arc and math.isnan(residual):
-        _require_arc("geometric", min(shape.arc.span_rad, 2.0))
-    if not residual < MAX_RESIDUAL * min(1.0, ellipse.stretch):
+    if not residual < MAX_RESIDUAL * min(1.0, ellipse.stretch / ellipse.imbalance.gain, ellipse.stretch):
+        if shape.form == "line" or (shape.arc and shape.clean):
+            _require_arc("geometric", min(shape.arc.span_rad, SURELY_SHORT_RAD) if shape.arc else 0.0)
         raise InputError(f"the I/Q forms no arc, but a cloud, as noise, AC coupling or a moving body make. {ADVICE}")
 
     # Noise lengthens each end by a few of its standard deviations.
@@ -122,7 +121,7 @@ def _survey(iq: ComplexArray, points: ComplexArray) -> tuple[Ellipse, float, flo
 
 
 def _angles(iq: ComplexArray, ellipse: Ellipse) -> FloatArray:
-    return arctangent(gram_schmidt(iq - ellipse.centre, *ellipse.imbalance))
+    return demodulate_arctangent(gram_schmidt(iq - ellipse.centre, *ellipse.imbalance))
 
 
 def _require_arc(method: ImbalanceMethod, arc_rad: float) -> None:

@@ -9,12 +9,12 @@ from nodes.demodulation.phase import displacement_type, mm_per_radian, unwrap
 from nodes.kinds import DISPLACEMENT
 
 
-def arctangent(iq: ComplexArray, centre: complex = 0j, carrier_hz: float | None = None) -> FloatArray:
+def demodulate_arctangent(iq: ComplexArray, centre: complex = 0j, carrier_hz: float | None = None) -> FloatArray:
     """The unwrapped angle about the centre (eq. 5.2): in millimetres, or in radians if there is no carrier."""
     return unwrap(np.angle(iq - centre), 0.0) * mm_per_radian(carrier_hz)
 
 
-def dacm(iq: ComplexArray, centre: complex = 0j, carrier_hz: float | None = None) -> FloatArray:
+def demodulate_dacm(iq: ComplexArray, centre: complex = 0j, carrier_hz: float | None = None) -> FloatArray:
     """Differentiate and cross-multiply (5.2.3): the sum of (I dQ - Q dI) / (I^2 + Q^2), starting from zero.
 
     It needs no unwrapping, but gives the sine of each step for the step, so it is true only for small ones.
@@ -71,11 +71,11 @@ class Arctangent(_AboutCentre, type="demodulate.arctangent"):
     """
 
     def demodulate(self, iq: ComplexArray, centre: complex) -> FloatArray:
-        return arctangent(iq, centre, self.input.carrier_hz)
+        return demodulate_arctangent(iq, centre, self.input.carrier_hz)
 
 
 class Dacm(_AboutCentre, type="demodulate.dacm"):
     """Chest motion by DACM about the median centre of the latest epochs. The first 5 s are a gap."""
 
     def demodulate(self, iq: ComplexArray, centre: complex) -> FloatArray:
-        return dacm(iq, centre, self.input.carrier_hz)
+        return demodulate_dacm(iq, centre, self.input.carrier_hz)

@@ -17,6 +17,9 @@ LinearMethod = Literal["pca", "select", "equal_ratio", "maximal_ratio"]
 # The first weights are taken from this much.
 FIRST_WEIGHTS_S = 2.0
 
+# The step that new weights would make is spread over about this long, so that such steps do not add up to a drift.
+FADE_S = 3.0
+
 
 def _principal(iq: ComplexArray) -> complex:
     return np.exp(0.5j * np.angle(np.sum(iq**2)))
@@ -80,8 +83,13 @@ class Linear(Node, type="demodulate.linear"):
         return complex(math.nan, math.nan)
 
     @state
-    def level(self) -> float:
-        return 0.0
+    def mean(self) -> complex:
+        return 0j
+
+    @state
+    def joint(self) -> tuple[float, float]:
+        """When the weights last changed, and the step that this would have made."""
+        return 0.0, 0.0
 
     def output_type(self) -> StreamType:
         return self.input.as_kind(DISPLACEMENT, unit="relative")
@@ -90,19 +98,21 @@ class Linear(Node, type="demodulate.linear"):
         parts = []
         for window in self.windows.feed(iq):
             before, iq = iq.split(window.time_s)
-            parts.append(self._combine(before.values))
+            parts.append(self._combine(before.values, before.times_s))
             if window.values is not None:
-                self._reweigh(window.values)
-        return np.concatenate([*parts, self._combine(iq.values)])
+                self._reweigh(window.values, window.time_s)
+        return np.concatenate([*parts, self._combine(iq.values, iq.times_s)])
 
-    def _combine(self, iq: ComplexArray) -> FloatArray:
-        return (iq * self.weights.conjugate()).real + self.level
+    def _combine(self, iq: ComplexArray, times_s: FloatArray) -> FloatArray:
+        changed_s, step = self.joint
+        return ((iq - self.mean) * self.weights.conjugate()).real + step * np.exp((changed_s - times_s) / FADE_S)
 
-    def _reweigh(self, window: ComplexArray) -> None:
-        centred = window - window.mean()
-        weights, reached = complex(WEIGHTS[self.method](centred)), self._combine(window[-1:])[0]
+    def _reweigh(self, window: ComplexArray, time_s: float) -> None:
+        reached, mean = self._combine(window[-1:], np.array([time_s]))[0], complex(window.mean())
+        centred = window - mean
+        weights = complex(WEIGHTS[self.method](centred))
         if (centred * self.weights.conjugate()).real @ (centred * weights.conjugate()).real < 0:
             weights = -weights
 
-        self.weights = weights
-        self.level = float(np.nan_to_num(reached) - (window[-1] * weights.conjugate()).real)
+        self.weights, self.mean = weights, mean
+        self.joint = time_s, float(np.nan_to_num(reached - (centred[-1] * weights.conjugate()).real))

@@ -21,7 +21,7 @@ SHORTEST_S = 2
 SETTLED_S = 10
 
 # A full window that still fits changes little in a second, so it is fitted anew only this often.
-REFIT_S = 3
+REFIT_S = 5
 
 # An arc lies within this share of its radius (noise alone: 0.52), keeps clear of its centre, is clearly nearer to its
 # points than a line is, and has a scale.
@@ -158,6 +158,7 @@ class ShapeTracker:
 
     _unfitted_s: int = 0
     _age_s: int = 0
+    _proven: bool = False
 
     def feed(self, second: ComplexArray, moving: bool = False) -> None:
         """Take the known samples of the next second."""
@@ -179,7 +180,7 @@ class ShapeTracker:
         found = self._recognise()
         if held and not self.fits and len(self.seconds) >= SETTLED_S and _is_spoilt(held, found):
             self._restart()
-        elif not (held and self.fits and _is_still_better(held, found, second)):
+        elif not (held and self._proven and self.fits and _is_still_better(held, found, second)):
             self._adopt(found)
 
     def _restart(self) -> None:
@@ -211,7 +212,7 @@ class ShapeTracker:
         was_line = self.shape is not None and self.shape.form == "line"
         if was_line and shape.form == "blob" and shape.width < MAX_HELD_LINE_WIDTH * shape.length:
             shape = shape._replace(form="line")
-        self.shape = shape
+        self.shape, self._proven = shape, len(self.seconds) > 2 * SHORTEST_S
 
         if shape.arc and shape.clean and len(self.seconds) >= SETTLED_S:
             self.known.learn(shape.arc)

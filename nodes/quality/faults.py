@@ -51,13 +51,20 @@ def count_clipped(channel: FloatArray, other: FloatArray, memory: FloatArray) ->
         memory[REPEATS] += end - begin
 
         if memory[REPEATS] > 1 and (value == memory[LOWEST] or value == memory[HIGHEST]):
-            before, after = channel[max(0, 2 * begin - end)], channel[min(len(channel), 2 * end - begin) - 1]
             least = max(ARRIVAL_STEPS * memory[FINEST_STEP], ARRIVAL_SHARE * (memory[HIGHEST] - memory[LOWEST]))
-            if max(abs(value - before), abs(value - after)) > least and not _rests(other, begin, end):
+            if _shoulder(channel, begin, end) > least and not _rests(other, begin, end):
                 memory[ON_RAIL] = 1
             clipped += int(memory[ON_RAIL]) * (end - begin)
         begin = end
     return clipped
+
+
+@kernel
+def _shoulder(channel: FloatArray, begin: int, end: int) -> float:
+    """How far the signal is from a flat stretch, that stretch's length away, on the gentler of the sides in view."""
+    before = abs(channel[begin] - channel[max(0, 2 * begin - end)])
+    after = abs(channel[begin] - channel[min(len(channel), 2 * end - begin) - 1])
+    return min(before, after) if 2 * begin >= end and 2 * end - begin <= len(channel) else max(before, after)
 
 
 @kernel

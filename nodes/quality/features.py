@@ -11,7 +11,7 @@ import numpy as np
 
 from flowgraph import Signal, kernel
 from nodes.arrays import ComplexArray, FloatArray
-from nodes.calibration.arc import fit_arc, power
+from nodes.calibration.arc import power, sketch_arc
 from nodes.demodulation.phase import mm_per_radian
 from nodes.filters.seconds import Seconds
 from nodes.kinds import IQ
@@ -57,7 +57,7 @@ STRIDE_S = 0.03
 TURNING_S = 0.2
 
 # What is usual is this quantile of the last 90 s: an apnea of a minute does not lower it, nor 20 s of movement raise it.
-# Unless it is plainly breathing, a second counts for at most so many times the usual: a long movement raises it slowly.
+# Unless it is plainly breathing, a second counts for at most so many times the usual, so movement raises it slowly.
 USUAL_S = 90
 USUAL_QUANTILE = 0.75
 MOST_COUNTED = 1.6
@@ -167,16 +167,17 @@ def _usual(latest: FloatArray, past: FloatArray, count: int, most: float) -> Flo
 
 @kernel
 def nth_smallest(values: FloatArray, rank: int) -> float:
-    """By counting, which for so few values is as quick as sorting and far quicker to compile."""
-    found = -math.inf
+    """By narrowing the limits between which it lies, which is far quicker to compile than a sort."""
+    too_low, too_high = -math.inf, math.inf
     for value in values:
-        if value > found:
-            below = 0
+        if too_low < value < too_high:
+            below = equal = 0
             for other in values:
-                below += other < value
-            if below <= rank:
-                found = value
-    return found
+                below, equal = below + (other < value), equal + (other == value)
+            if below <= rank < below + equal:
+                return value
+            too_low, too_high = (too_low, value) if below > rank else (value, too_high)
+    return too_low
 
 
 @dataclass
@@ -241,7 +242,7 @@ class FeatureStream:
 
     def _bend(self, amplitude: float) -> tuple[float, float]:
         """How far the window strays from any one arc, and how far apart from noise. Breathing keeps to its arc."""
-        arc = fit_arc(self._window, self.rate_hz, memory_s=0.0)
+        arc = sketch_arc(self._window)
         if not arc.residual < amplitude:
             return LEAST_BEND * amplitude, math.inf
         thin = arc.residual < PLAIN_WIDTH * amplitude

@@ -13,15 +13,17 @@ from flowgraph import kernel
 from nodes.arrays import ComplexArray, FloatArray
 from nodes.calibration.arc import power, thin
 from nodes.calibration.imbalance import gram_schmidt
-from nodes.demodulation.arctangent import arctangent
+from nodes.demodulation.arctangent import demodulate_arctangent
 from nodes.demodulation.shapes import Shape, recognise
 from nodes.quality.features import nth_smallest
 
 # The fastest heart's fundamental.
 FASTEST_RHYTHM_HZ = 3.7
 
-# The spectrum of the steps must fall by this factor somewhere above a rhythm. By chance a random walk's falls by 10.
+# The spectrum of the steps must fall by this factor somewhere above a rhythm. By chance a random walk's falls by 10,
+# which is enough if there are bursts as well.
 MIN_FALL = 30.0
+MIN_BURSTY_FALL = 10.0
 
 # The level to which it falls is a mean over an octave, and at least this many frequencies.
 FLOOR_BINS = 10
@@ -36,7 +38,8 @@ FEWEST_CYCLES = 7
 TURN_SHARE = 0.3
 TURN_NOISES = 6.0
 
-# A drift may turn back once. On a thin path two turns make a breath; on a wide one it takes more.
+# A drift may turn back once, though not along half a circle. On a thin path two turns make a breath; a wide one
+# takes more.
 THIN_TURNS = 2
 WIDE_TURNS = 3
 
@@ -45,14 +48,16 @@ WIDE_TURNS = 3
 MAX_PATH_WIDTH = 0.12
 FEWEST_POINTS = 12
 
-# Filtered noise can pass for anything briefly, so a shape that is no thin path is judged on this much at least.
+# Filtered noise can pass for anything briefly, so turns and rhythm on no thin path are judged on this much at least.
 SHORTEST_WIDE_S = 6.0
 
-# Gaussian noise in two channels has a kurtosis of 2 however it is filtered. A body's Doppler shifts come in bursts.
-MIN_KURTOSIS = 3.0
+# Gaussian noise in two channels has this kurtosis however it is filtered, give or take a margin that shrinks with the
+# root of the seconds. A body's Doppler shifts and heart sounds come in bursts.
+GAUSSIAN_KURTOSIS = 2.0
+KURTOSIS_MARGIN = 4.0
 
 # Failing that, the sense in which a blob turns must swing to and fro with at least this autocorrelation.
-MIN_RHYTHM = 0.6
+MIN_RHYTHM = 0.7
 
 
 def shows_life(iq: ComplexArray, rate_hz: float, shape: Shape | None = None) -> bool:
@@ -63,12 +68,17 @@ def shows_life(iq: ComplexArray, rate_hz: float, shape: Shape | None = None) -> 
 
     shape, smooth = shape or recognise(iq, rate_hz), fall > MIN_FALL
     if shape.residual < MAX_PATH_WIDTH * shape.length:
-        return (smooth or _is_bent(iq, shape)) and _turns(iq, shape) >= THIN_TURNS
-    if not smooth or len(iq) < SHORTEST_WIDE_S * rate_hz - 1:
+        half_a_circle = shape.arc is not None and shape.arc.span_rad > math.pi
+        return (smooth or _is_bent(iq, shape)) and _turns(iq, shape) >= THIN_TURNS - half_a_circle
+    if fall < MIN_BURSTY_FALL:
         return False
-    if shape.form == "blob":
-        return _kurtosis(iq) > MIN_KURTOSIS or _turning_rhythm(iq) > MIN_RHYTHM
-    return _turns(iq, shape) >= WIDE_TURNS
+
+    length_s = (len(iq) + 1) / rate_hz
+    if shape.form == "blob" and _kurtosis(iq) > GAUSSIAN_KURTOSIS + KURTOSIS_MARGIN / math.sqrt(length_s):
+        return True
+    if not smooth or length_s < SHORTEST_WIDE_S:
+        return False
+    return _turning_rhythm(iq) > MIN_RHYTHM if shape.form == "blob" else _turns(iq, shape) >= WIDE_TURNS
 
 
 def step_spectrum(iq: ComplexArray, rate_hz: float) -> tuple[float, float]:
@@ -123,7 +133,7 @@ def _turns(iq: ComplexArray, shape: Shape) -> int:
     """How often the I/Q turns back along its arc or line."""
     if shape.arc:
         ellipse = shape.arc.ellipse
-        along = ellipse.radius * arctangent(gram_schmidt(iq - ellipse.centre, *ellipse.imbalance))
+        along = ellipse.radius * demodulate_arctangent(gram_schmidt(iq - ellipse.centre, *ellipse.imbalance))
     else:
         along = (iq * shape.axis.conjugate()).real.copy()
 
@@ -170,5 +180,6 @@ def _turning_rhythm(iq: ComplexArray) -> float:
     turns -= turns.mean()
 
     correlation = np.correlate(turns, turns, "full")[len(turns) - 1 :]
+    correlation = (correlation / np.arange(len(turns), 0, -1))[: round(0.6 * len(turns))]
     swung = np.flatnonzero(correlation < -0.2 * correlation[0])
     return float(correlation[swung[0] :].max() / correlation[0]) if len(swung) else 0.0

@@ -21,8 +21,8 @@ WINDOW_S = 20
 SHORTEST_S = 3
 
 # They are sought every second while the matter is open, and this often once it is settled.
-OCCUPIED_EVERY_S = 5
-EMPTY_EVERY_S = 2
+OCCUPIED_EVERY_S = 10
+EMPTY_EVERY_S = 3
 
 # A bed is empty after this long without them, which a weak or slow breath needs to show. It is empty sooner if all
 # that is left of a known person is steady noise of less than this share of their motion.
@@ -97,7 +97,8 @@ class Presence:
     def feed(self, second: ComplexArray) -> str:
         """Take the samples of a second without movement, and return starting, measuring, absent or no_signal."""
         step = largest_step(second, complex(self._seconds[-1][-1] if self._seconds else second[0]))
-        if self.person and self._is_jump(step, self.person):
+        whole = min(map(len, [second, *self._seconds[-1:]])) >= int(self.rate_hz)
+        if self.person and whole and self._is_jump(step, self.person):
             self.disturb()
             return self._verdict
         if self.person and self._is_unmoved(second, self.person):
@@ -177,9 +178,10 @@ class Presence:
             self.person = None
             return "absent"
 
-        # Behind a coupling capacitor, a chest with no heartbeat to see and an empty bed both come to rest in the middle.
+        # Behind a coupling capacitor, a chest with no heartbeat to see and an empty bed both rest in the middle.
         in_the_middle = person.form == "blob" and abs(mean - person.mean) < GONE_SHARE * person.width
-        return "no_signal" if quiet and in_the_middle else "measuring"
+        unproven = self._age_s - self._proved_at_s > EMPTY_AFTER_S
+        return "no_signal" if quiet and in_the_middle and unproven else "measuring"
 
     def _judge_straying(self, person: Shape) -> None:
         """The echo has left its path. If life still shows, a deeper breath, coupling or drift has moved it."""

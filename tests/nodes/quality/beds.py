@@ -1,4 +1,4 @@
-"""Signals written from the physics, apart from the simulator that the gate was trained on, and the default front end."""
+"""Signals written from the physics, not by the simulator that the gate was trained on, and the default front end."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,3 @@
-
 from flowgraph.testing import run_node, signal
 from nodes.demodulation.automatic import Automatic
 from nodes.kinds import IQ
