@@ -6,12 +6,16 @@ from typing import Any
 
 from pydantic import Field
 
-from flowgraph import Input, Node, OptionalInput, Output, Rows, Table, state
+from flowgraph import Input, Node, OptionalInput, Output, Rows, StreamType, Table, state
 from flowgraph.streams import INSTANT_S
 from nodes.kinds import QUALITY, RATE, VITALS
 
 # First values are due by then. A bed that has none after it is being measured without success, not starting.
 STARTING_S = 20.0
+
+# Further digits would be noise in every table.
+RATE_DIGITS = 2
+CONFIDENCE_DIGITS = 3
 
 
 @dataclass
@@ -55,12 +59,15 @@ class Vitals(Node, type="estimate.vitals"):
     def starting_until_s(self) -> float:
         return STARTING_S
 
+    def output_type(self) -> StreamType:
+        return self.quality.as_kind(VITALS, columns={**VITALS.columns, "quality": float})
+
     def process(self, quality: Rows, breathing: Rows | None, heart: Rows | None) -> Table:
         rows = []
-        for time_s, bed_state in zip(quality["time_s"].tolist(), quality["state"], strict=True):
+        for time_s, bed_state, score in zip(quality["time_s"].tolist(), quality["state"], quality["quality"].tolist(), strict=True):
             self.latest["resp"].advance(breathing, time_s)
             self.latest["heart"].advance(heart, time_s)
-            rows.append(self._row(time_s, bed_state))
+            rows.append({**self._row(time_s, bed_state), "quality": round(score, CONFIDENCE_DIGITS)})
 
         self.latest["resp"].advance(breathing, math.inf)
         self.latest["heart"].advance(heart, math.inf)
@@ -85,6 +92,6 @@ class Vitals(Node, type="estimate.vitals"):
         for name, rate in self.latest.items():
             doubtful = rate.confidence < self.min_confidence
             if rate.time_s > oldest_s and math.isfinite(rate.rate_bpm) and not doubtful:
-                columns[f"{name}_rate_bpm"] = rate.rate_bpm
-                columns[f"{name}_confidence"] = rate.confidence
+                columns[f"{name}_rate_bpm"] = round(rate.rate_bpm, RATE_DIGITS)
+                columns[f"{name}_confidence"] = round(rate.confidence, CONFIDENCE_DIGITS)
         return columns

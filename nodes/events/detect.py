@@ -166,10 +166,14 @@ class DetectEvents(Node, type="events.detect"):
             margin_bpm = HYSTERESIS * limit_bpm if self.episodes.is_raised(kind) else 0.0
             if sign * (row[column] - limit_bpm) > -margin_bpm:
                 self.episodes.confirm(kind, time_s, time_s, time_s, delay_s)
-            elif math.isnan(row[column]) and row["state"] != "absent":
+            elif math.isnan(row[column]) and not self._rules_out(row, column):
                 self.episodes.doubt(kind, time_s)
             else:
                 self.episodes.deny(kind, time_s, CLEAR_AFTER_S)
+
+    def _rules_out(self, row: Row, column: str) -> bool:
+        """Whether a rate that is not shown is known not to exist."""
+        return row["state"] == "absent" or (column == "resp_rate_bpm" and self.episodes.is_raised("apnea"))
 
     def _watch_effort(self, row: Row, effort: Row) -> None:
         time_s, stay, episodes = row["time_s"], self.stay, self.episodes
@@ -211,7 +215,7 @@ class DetectEvents(Node, type="events.detect"):
     def _summary(self, row: Row) -> Row:
         summary: Row = {"events": "+".join(self.episodes.raised()) or None}
         if self.breathing and self.stay.measured_s >= SHORTEST_INDEX_S:
-            summary["events_per_hour"] = 3600 * self.stay.breathing_events / self.stay.measured_s
+            summary["events_per_hour"] = round(3600 * self.stay.breathing_events / self.stay.measured_s, 1)
         if self.patient == "adult":
             breathing_bpm = 0.0 if self.episodes.is_raised("apnea") else row["resp_rate_bpm"]
             summary["news2_resp"] = news2_breathing(breathing_bpm)

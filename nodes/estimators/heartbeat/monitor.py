@@ -21,8 +21,10 @@ RATE_S = 15
 # The log likelihood ratio of each unit of periodicity. Successive windows overlap, so each counts for little.
 PERIODICITY_GAIN = 0.22
 
-# Only a strong heartbeat scores above this, and each further unit counts for so much more.
+# Only a strong heartbeat scores above the first figure, and each further unit counts for so much more. Once a heart
+# has scored above the second for a while, every unit does: a rate that then scores little is plainly wrong.
 STRONG_SCORE = 3.5
+STRONG_RECORD = 2.2
 STRONG_GAIN = 0.3
 
 # A rhythm within this share of the breathing rate is the breathing, whose corners can be as sharp as a beat.
@@ -148,7 +150,9 @@ class HeartMonitor:
         scores = self.periodicity.scores(features.channels, self.range_bpm)
         grid = rate_grid(*self.range_bpm)
         scores[np.abs(grid.rates_bpm - features.breathing_bpm) < AS_BREATHING * features.breathing_bpm] = 0
-        rate_odds = np.exp(PERIODICITY_GAIN * scores + STRONG_GAIN * np.maximum(scores - STRONG_SCORE, 0))
+        record = max(STRONG_RECORD, self.periodicity.recent.max())
+        surprise = STRONG_GAIN * ((record - STRONG_RECORD) * (scores - record / 2) + np.maximum(scores - STRONG_SCORE, 0))
+        rate_odds = np.exp(PERIODICITY_GAIN * scores + surprise)
         belief = self.tracker.advance(grid, beat_odds, rate_odds)
 
         cleanness = min(max((CLUTTER[1] - features.clutter) / (CLUTTER[1] - CLUTTER[0]), 0), 1)
