@@ -19,7 +19,7 @@ class Heart(Node, type="estimate.heart"):
     """The default heart rate over the last 15 s, and the time of each beat.
 
     The confidence is the probability of the rate. Connect `breathing` so that its harmonics are not taken for a pulse.
-    Beats come 2 to 6 s late, and those of a whole window at once when the heart is first found.
+    Beats come 2 to 6 s late, and the first ones up to 16 s.
     """
 
     chest = Input(DISPLACEMENT)

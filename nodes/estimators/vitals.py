@@ -64,7 +64,9 @@ class Vitals(Node, type="estimate.vitals"):
 
     def process(self, quality: Rows, breathing: Rows | None, heart: Rows | None) -> Table:
         rows = []
-        for time_s, bed_state, score in zip(quality["time_s"].tolist(), quality["state"], quality["quality"].tolist(), strict=True):
+        for time_s, bed_state, score in zip(
+            quality["time_s"].tolist(), quality["state"], quality["quality"].tolist(), strict=True
+        ):
             self.latest["resp"].advance(breathing, time_s)
             self.latest["heart"].advance(heart, time_s)
             rows.append({**self._row(time_s, bed_state), "quality": round(score, CONFIDENCE_DIGITS)})

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from nodes.arrays import BoolArray, FloatArray, IntArray
+from nodes.arrays import FloatArray, IntArray
 from nodes.estimators.heartbeat.features import FEATURE_HZ, Features
 from nodes.estimators.heartbeat.periodicity import Periodicity
 from nodes.estimators.heartbeat.template import FEWEST_BEATS, REACH, BeatTemplate
@@ -43,6 +43,10 @@ SETTLED = round(1.5 * FEATURE_HZ)
 CLEAN_EVIDENCE = 0.26
 CLUTTER = (0.03, 0.07)
 
+# Within this share of twice or three times the breathing rate, it needs more.
+ON_HARMONIC = 0.05
+HARMONIC_EVIDENCE = 0.65
+
 # In less time than this, fast breathing has not been recognised, and could pass for a heartbeat.
 BREATHING_KNOWN_S = 6.5
 
@@ -53,21 +57,26 @@ ODDS_RANGE = (-4.0, 7.0)
 # A template's weight fades by this share each second that the rate is unsure.
 FORGETTING = 0.01
 
-# Two sightings of a beat are the same if they are within this share of a period.
-SAME_BEAT = 0.15
+# A beat with less than this share of the usual evidence is only inferred from its neighbours, and is not given.
+FAINT_BEAT = 0.1
 
-# Beats are timed exactly and given this often, which costs a fraction of doing so each second.
+# Two sightings of a beat are the same if they are this near.
+SAME_BEAT_S = 0.04
+
+# Beats are timed exactly and given this often, which costs a fraction of doing so each second. The first wait
+# until the window is longer than the second figure, when breathing and template are known.
 REPORT_S = 4
+FIRST_REPORT_S = 12
 
 
 class Sighting(NamedTuple):
-    """The beats of the window that ended at `time_s`, as samples of its wave. Those not `seen` are only inferred."""
+    """The beats of the window that ended at `time_s`, as samples of its wave. `evidence` is each one's own."""
 
     time_s: float
     period_s: float
     wave: FloatArray
     beats: IntArray
-    seen: BoolArray
+    evidence: FloatArray
 
 
 @dataclass
@@ -106,31 +115,40 @@ class HeartMonitor:
         confidence = belief.probability / (1 + math.exp(-self.presence_odds))
         self.period_s = 60 / belief.rate_bpm
 
-        beats, evidence = self.template.find(features.channels, self.period_s * FEATURE_HZ)
+        if self.template.beats < FEWEST_BEATS:
+            self.template.challenge(features, self.period_s * FEATURE_HZ, (0, 1, -1))
+        elif round(time_s) % REPORT_S == 1:
+            self.template.challenge(features, self.period_s * FEATURE_HZ, [round(time_s) % 3 - 1])
+
+        beats, evidence = self.template.find(features, self.period_s * FEATURE_HZ)
         beats = beats[(beats > EDGE) & (beats < len(evidence) - EDGE)]
         self._learn(features.channels, beats, belief.probability)
         recent = beats[beats > len(evidence) - RATE_S * FEATURE_HZ]
         if confidence < min_confidence or len(recent) < 3:
             return {}
 
-        self.sighting = Sighting(time_s, self.period_s, features.wave, beats, evidence[beats] > 0)
+        self.sighting = Sighting(time_s, self.period_s, features.wave, beats, evidence[beats])
         span = vertex(evidence, recent[-1]) - vertex(evidence, recent[0])
         return {"rate_bpm": 60 * FEATURE_HZ * (len(recent) - 1) / span, "confidence": confidence}
 
     def take_beats(self, at_end: bool = False) -> list[tuple[float, float]]:
         """The beats that are due, each with the interval before it, which is NaN unless that beat was given too."""
         sighting = self.sighting
-        if sighting is None or (sighting.time_s == self.time_s and round(self.time_s) % REPORT_S and not at_end):
+        if sighting is None:
+            return []
+        due = round(self.time_s) % REPORT_S == 0 and len(sighting.wave) > FIRST_REPORT_S * FEATURE_HZ
+        if not (due or at_end or sighting.time_s < self.time_s):
             return []
         self.sighting = None
 
         times_s = sighting.time_s + (exact_beats(sighting.wave, sighting.beats) - len(sighting.wave)) / FEATURE_HZ
+        seen = sighting.evidence > max(0, FAINT_BEAT * np.median(sighting.evidence))
         until_s = math.inf if at_end else sighting.time_s - SETTLED / FEATURE_HZ
         beats, before_s = [], math.nan
-        for beat_s in np.where(sighting.seen, times_s, math.nan).tolist():
+        for beat_s in np.where(seen, times_s, math.nan).tolist():
             if self.reported_s + sighting.period_s / 2 < beat_s < until_s:
-                follows = abs(before_s - self.reported_s) < SAME_BEAT * sighting.period_s
-                beats.append((beat_s, beat_s - self.reported_s if follows else math.nan))
+                follows = abs(before_s - self.reported_s) < SAME_BEAT_S
+                beats.append((beat_s, beat_s - before_s if follows else math.nan))
                 self.reported_s = beat_s
             before_s = beat_s
         return beats
@@ -151,12 +169,15 @@ class HeartMonitor:
         grid = rate_grid(*self.range_bpm)
         scores[np.abs(grid.rates_bpm - features.breathing_bpm) < AS_BREATHING * features.breathing_bpm] = 0
         record = max(STRONG_RECORD, self.periodicity.recent.max())
-        surprise = STRONG_GAIN * ((record - STRONG_RECORD) * (scores - record / 2) + np.maximum(scores - STRONG_SCORE, 0))
+        surprise = STRONG_GAIN * (
+            (record - STRONG_RECORD) * (scores - record / 2) + np.maximum(scores - STRONG_SCORE, 0)
+        )
         rate_odds = np.exp(PERIODICITY_GAIN * scores + surprise)
         belief = self.tracker.advance(grid, beat_odds, rate_odds)
 
         cleanness = min(max((CLUTTER[1] - features.clutter) / (CLUTTER[1] - CLUTTER[0]), 0), 1)
-        odds = self.presence_odds + belief.evidence - cleanness * CLEAN_EVIDENCE
+        on_harmonic = any(abs(belief.rate_bpm / order / features.breathing_bpm - 1) < ON_HARMONIC for order in (2, 3))
+        odds = self.presence_odds + belief.evidence - cleanness * (HARMONIC_EVIDENCE if on_harmonic else CLEAN_EVIDENCE)
         too_soon = cleanness > 0.5 and len(features.wave) < BREATHING_KNOWN_S * FEATURE_HZ
         self.presence_odds = min(max(odds, ODDS_RANGE[0]), 0.0 if too_soon else ODDS_RANGE[1])
         return belief

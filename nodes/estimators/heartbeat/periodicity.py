@@ -44,16 +44,20 @@ HALF_SURE = 4.0
 BLENDS = np.array([[1.0, 1.3, 1.0], [1.0, 0.0, 0.0], [0.0, 1.0, 1.0]])
 BLEND_CHANCES = np.array([0.65, 0.2, 0.15])
 
-# A rate is only a harmonic if its half or its third has lately scored nearly as well, and well enough to be more than
-# chance. The excess counts against the rate, so many times over. Many real hearts are strongest at twice their rate.
+# Many real hearts are strongest at twice their rate, so one score can't choose between a rate and its double. The
+# slower is right if, over the last seconds, its odd harmonics have scored above the first figure and it has trailed the
+# faster by less than the second. Each unit of the two together counts so much against the loser.
 RECENT_S = 20
-NEARLY_AS_WELL = 0.35
-BEYOND_CHANCE = 0.9
-HARMONIC_PENALTY = 2.2
+ODD_SCORE = 0.4
+TRAILING_SCORE = 0.3
+OCTAVE_GAIN = 1.3
+
+# A rate that has scored less than this is no rival to the other.
+RIVAL_SCORE = 0.85
 
 
 @lru_cache(maxsize=64)
-def combs(range_bpm: tuple[float, float]) -> FloatArray:
+def combs(range_bpm: tuple[float, float], half_period_penalty: float) -> FloatArray:
     """For each rate, the weight of each frequency. A smooth spectrum scores 0, and noise a variance of 1."""
     rates_bpm = rate_grid(*range_bpm).rates_bpm
     frequencies_hz = np.arange(BINS) * STEP_HZ
@@ -63,7 +67,7 @@ def combs(range_bpm: tuple[float, float]) -> FloatArray:
     def likeness(periods: float) -> FloatArray:
         return np.exp(-periods * (2 * np.pi * orders * JITTER) ** 2 / 2) * np.cos(2 * np.pi * orders * periods)
 
-    teeth = [LAG_DECAY**lag * (likeness(lag) - HALF_PERIOD_PENALTY * likeness(lag - 0.5)) for lag in range(1, LAGS + 1)]
+    teeth = [LAG_DECAY**lag * (likeness(lag) - half_period_penalty * likeness(lag - 0.5)) for lag in range(1, LAGS + 1)]
     weights = np.sum(teeth, axis=0) * np.clip(4 * orders - 1, 0, 1) * in_band
 
     apart_hz = frequencies_hz - frequencies_hz[:, None]
@@ -103,20 +107,23 @@ def _prominence(power: FloatArray, background: FloatArray, share: float, first: 
 
 
 @kernel
-def _explained_by_slower(scores: FloatArray, nearly: float, least: float) -> FloatArray:
-    """By how much the half or the third of each rate, give or take two steps, scores too well."""
-    peaks = np.zeros(len(scores))
-    for rate in range(len(scores)):
-        for near in range(max(0, rate - 2), min(len(scores), rate + 3)):
-            peaks[rate] = max(peaks[rate], scores[near])
+def _octave_penalties(recent: FloatArray, odd: FloatArray) -> FloatArray:
+    """What counts against each rate because its half or its double, give or take two steps, explains more."""
+    peaks, odd_at_peak = np.zeros(len(recent)), np.zeros(len(recent))
+    for rate in range(len(recent)):
+        for near in range(max(0, rate - 2), min(len(recent), rate + 3)):
+            if recent[near] > peaks[rate]:
+                peaks[rate], odd_at_peak[rate] = recent[near], odd[near]
 
-    excess = np.zeros(len(scores))
-    for divisor in (2, 3):
-        steps = round(np.log(divisor) / RATE_STEP)
-        for rate in range(steps, len(scores)):
-            beyond = peaks[rate - steps] - max(least, peaks[rate] - nearly)
-            excess[rate] = max(excess[rate], min(beyond, peaks[rate] / 2))
-    return excess
+    penalties = np.zeros(len(recent))
+    octave = round(np.log(2) / RATE_STEP)
+    for slow in range(len(recent) - octave):
+        fast = slow + octave
+        for_slow = odd_at_peak[slow] - ODD_SCORE + peaks[slow] - peaks[fast] + TRAILING_SCORE
+        winner, loser = (slow, fast) if for_slow > 0 else (fast, slow)
+        if peaks[winner] > RIVAL_SCORE:
+            penalties[loser] += min(OCTAVE_GAIN * abs(for_slow), peaks[loser])
+    return penalties
 
 
 @dataclass
@@ -125,6 +132,7 @@ class Periodicity:
 
     background: FloatArray = field(default_factory=lambda: np.zeros((CHANNELS, BINS)))
     recent: FloatArray = field(default_factory=lambda: np.zeros(1))
+    recent_odd: FloatArray = field(default_factory=lambda: np.zeros(1))
     windows: int = 0
 
     def scores(self, channels: FloatArray, range_bpm: tuple[float, float]) -> FloatArray:
@@ -140,8 +148,10 @@ class Periodicity:
 
         blends = BLENDS[:, : len(channels)]
         blends = blends / np.sqrt((blends**2).sum(axis=1, keepdims=True) + 1e-9)
-        scores = blends @ prominence @ combs(range_bpm).T * np.sqrt(latest.shape[1] / FFT_SIZE)
-        scores = np.log(BLEND_CHANCES @ np.exp(scores))
+        blended = blends @ prominence * np.sqrt(latest.shape[1] / FFT_SIZE)
+        scores = np.log(BLEND_CHANCES @ np.exp(blended @ combs(range_bpm, HALF_PERIOD_PENALTY).T))
+        odd = np.log(BLEND_CHANCES @ np.exp(blended @ combs(range_bpm, 1.0).T))
 
         self.recent = self.recent + (scores - self.recent) / RECENT_S
-        return scores - HARMONIC_PENALTY * _explained_by_slower(self.recent, NEARLY_AS_WELL, BEYOND_CHANCE)
+        self.recent_odd = self.recent_odd + (odd - self.recent_odd) / RECENT_S
+        return scores - _octave_penalties(self.recent, self.recent_odd)

@@ -1,12 +1,13 @@
 """Learning the shape of one person's beat, and finding the beats with it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from flowgraph import kernel
 from nodes.arrays import FloatArray, IntArray
-from nodes.estimators.heartbeat.features import CHANNELS, FEATURE_HZ
+from nodes.estimators.heartbeat.features import CHANNELS, FEATURE_HZ, Features
 from nodes.estimators.smoothing import smoothed
 
 # A template reaches this many samples to each side, which holds a systole, and never more than half a period.
@@ -14,7 +15,7 @@ REACH = round(0.34 * FEATURE_HZ)
 OFFSETS = np.arange(-REACH, REACH + 1)
 
 # Independent values in each sample of a channel: twice its bandwidth over the feature rate, less for bursty noise.
-INFORMATION = np.array([[0.45], [0.16], [0.16]])
+INFORMATION = np.array([[0.45], [0.08], [0.08]])
 
 # The template is the mean of about this many beats.
 MEMORY_BEATS = 100
@@ -24,8 +25,12 @@ MEMORY_BEATS = 100
 FULL_TRUST = 0.33
 HALF_TRUST_BEATS = 40
 
-# With fewer beats than this the shape is worked out afresh from each window.
+# With fewer beats than this, any better guess replaces the shape.
 FEWEST_BEATS = 8
+
+# A template may have locked on to noise between the beats. A guess whose beats are this much more alike replaces it.
+TAKEOVER = 1.6
+EARLY_TAKEOVER = 1.15
 
 # The scatter of intervals that a train of beats is allowed, as a share of the period.
 TRAIN_SCATTER = 0.07
@@ -80,12 +85,30 @@ def beat_train(evidence: FloatArray, period: float) -> IntArray:
     return beats[first:]
 
 
+def _shared_power(wave: FloatArray, beats: IntArray) -> float:
+    """The power that the wave has in common around the beats, relative to its whole, and never less than chance."""
+    pieces = np.tanh(wave / (2 * wave.std() + 1e-300)).take(beats[:, None] + OFFSETS, mode="clip")
+    return float(np.mean(pieces.mean(axis=0) ** 2) + pieces.var() / len(beats))
+
+
 @dataclass
 class BeatTemplate:
     """The mean of the features around each beat, and how many beats it rests on."""
 
     shape: FloatArray = field(default_factory=lambda: np.zeros((CHANNELS, len(OFFSETS))))
     beats: float = 0.0
+
+    @classmethod
+    def guess(cls, features: Features, period: float, polarity: int) -> "BeatTemplate":
+        """The mean around the wave's peaks (polarity 1), troughs (-1) or bursts (0) that come about a period apart."""
+        if polarity:
+            marks = polarity * smoothed(smoothed(features.channels[0], 2), 1)
+        else:
+            energy = smoothed(smoothed(features.wave**2, 2), 2)
+            marks = 2 * np.log1p(energy / (energy.mean() + 1e-300)) + smoothed(features.channels[1:].sum(axis=0), 2)
+
+        beats = beat_train(2 * (marks - marks.mean()), period)
+        return cls(features.channels.take(beats[:, None] + OFFSETS, axis=1, mode="clip").mean(axis=1))
 
     def evidence(self, features: FloatArray, period: float, trust: float = 1.0) -> FloatArray:
         """The log likelihood ratio of a beat at each sample, when beats are about `period` samples apart."""
@@ -96,23 +119,23 @@ class BeatTemplate:
     def trust(self) -> float:
         return FULL_TRUST * self.beats / (self.beats + HALF_TRUST_BEATS)
 
-    def find(self, features: FloatArray, period: float) -> tuple[IntArray, FloatArray]:
+    def find(self, features: Features, period: float) -> tuple[IntArray, FloatArray]:
         """The beats of a window, and the evidence at each sample."""
-        if self.beats < FEWEST_BEATS:
-            self._guess(features, period)
-        evidence = self.evidence(features, period)
+        evidence = self.evidence(features.channels, period)
         return beat_train(evidence, period), evidence
+
+    def challenge(self, features: Features, period: float, polarities: Iterable[int]) -> None:
+        """Take the shape of a fresh guess, if its beats are more like each other than those of the present shape."""
+        to_beat = _shared_power(features.wave, self.find(features, period)[0]) if self.shape.any() else -1.0
+        to_beat *= TAKEOVER if self.beats >= FEWEST_BEATS else EARLY_TAKEOVER
+        for polarity in polarities:
+            guess = self.guess(features, period, polarity)
+            shared = _shared_power(features.wave, guess.find(features, period)[0])
+            if shared > to_beat:
+                self.shape, self.beats, to_beat = guess.shape, min(self.beats, FEWEST_BEATS), shared
 
     def learn(self, features: FloatArray, beat: int, weight: float) -> None:
         """Add the beat at a sample, weighted by how sure it is."""
         self.beats += weight
         around = features[:, beat - REACH : beat + REACH + 1]
         self.shape = self.shape + (around - self.shape) * weight / min(max(self.beats, FEWEST_BEATS), MEMORY_BEATS)
-
-    def _guess(self, features: FloatArray, period: float) -> None:
-        """Start from the bursts of energy, then align the beats and average them in turn."""
-        evidence = smoothed(features[0] ** 2 / 2 + features[1:].sum(axis=0), 2)
-        for _ in range(2):
-            beats = beat_train(evidence, period)
-            self.shape = features.take(beats[:, None] + OFFSETS, axis=1, mode="clip").mean(axis=1)
-            evidence = self.evidence(features, period)

@@ -10,14 +10,14 @@ OFFSETS = np.arange(LENGTH) - LENGTH // 2
 TAPER = np.minimum(1, (LENGTH / 2 - np.abs(OFFSETS + 0.5)) / (LENGTH / 4))
 
 # The shifts that are tried, in samples, and the turn of phase that each gives to each frequency.
-SHIFTS = np.linspace(-3, 3, 97)
+SHIFTS = np.linspace(-2.5, 2.5, 81)
 RADIANS_PER_SAMPLE = 2 * np.pi * np.fft.rfftfreq(LENGTH)
 TURNS = np.exp(1j * RADIANS_PER_SAMPLE[:, None] * SHIFTS)
 
 # Where a beat's misfit has this many times the usual power, it is the corner of a breath or a twitch, and is damped.
 OUTLIER = 4.0
 
-ROUNDS = 2
+ROUNDS = 3
 
 
 def _neighbour_mean(length: int, reach: int) -> FloatArray:
