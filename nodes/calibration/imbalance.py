@@ -64,4 +64,4 @@ def imbalance_from_spectrum(iq: ComplexArray) -> Imbalance:
 
     delay_rad = np.angle(i_spectrum[peak] / q_spectrum[peak])
     shifted = np.fft.irfft(i_spectrum * np.exp(-1j * delay_rad), len(iq))
-    return Imbalance(shifted @ tapered.imag / (shifted @ shifted), np.pi / 2 - abs(delay_rad))
+    return Imbalance(float(shifted @ tapered.imag / (shifted @ shifted)), np.pi / 2 - abs(delay_rad))

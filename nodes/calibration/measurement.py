@@ -99,7 +99,9 @@ def measure_imbalance(iq: ComplexArray, method: ImbalanceMethod = "geometric") -
     if not (imbalance.gain > 0 and abs(imbalance.skew_rad) < math.pi / 2):
         raise InputError(f"the {method} method finds no imbalance in this recording; try geometric. {ADVICE}")
     found = {"offset_i": ellipse.centre_i, "offset_q": ellipse.centre_q, "radius": ellipse.radius, **imbalance.columns}
-    return Calibration(method=method, arc_deg=math.degrees(arc_rad), residual=residual, **found)
+    return Calibration.model_validate(
+        {"method": method, "arc_deg": math.degrees(arc_rad), "residual": residual} | found
+    )
 
 
 def _survey(iq: ComplexArray, points: ComplexArray) -> tuple[Ellipse, float, float]:

@@ -52,7 +52,9 @@ class Decimate(Node, type="filter.decimate"):
     output = Output(SIGNAL)
     sees_gaps: ClassVar[bool] = True
 
-    rate_hz: float = Field(100.0, ge=0.1, description="The output has at least this rate, and less than twice it.")
+    rate_hz: float = Field(
+        default=100.0, ge=0.1, description="The output has at least this rate, and less than twice it."
+    )
 
     @cached_property
     def factor(self) -> int:

@@ -34,7 +34,8 @@ class Seconds:
         damaged = signal.lost() is not None
         reached_s = math.inf if rows is None else rows.until_s + INSTANT_S
 
-        pieces, start = [], 0
+        pieces: list[Piece] = []
+        start = 0
         while True:
             end = samples_before(self._ends_s, signal.type.rate_hz) - signal.start
             whole = end <= len(signal) and self._ends_s <= reached_s
@@ -54,11 +55,11 @@ class Seconds:
 
 def value_at(rows: Rows | None, column: str, time_s: float, otherwise: Any = None) -> Any:
     """A column of the row at exactly that time."""
-    times_s = [] if rows is None else rows["time_s"]
-    index = 0 if len(times_s) < 2 else np.searchsorted(times_s, time_s - INSTANT_S)
-    if rows is None or index >= len(times_s) or abs(times_s[index] - time_s) > INSTANT_S:
+    if rows is None:
         return otherwise
-    return rows[column][index]
+    times_s = rows["time_s"]
+    index = 0 if len(times_s) < 2 else times_s.searchsorted(time_s - INSTANT_S)
+    return rows[column][index] if index < len(times_s) and abs(times_s[index] - time_s) < INSTANT_S else otherwise
 
 
 def require_seconds(stream: StreamType) -> None:

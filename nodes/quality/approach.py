@@ -1,12 +1,14 @@
 """Noticing that someone comes near, from the strength of their echo (Zakrzewski 2015, Publication 4)."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
 
-from flowgraph import Input, Kind, Output, Signal, Table, WindowNode
+from flowgraph import Input, Kind, Node, Output, Signal, StreamType, Table, Windows, state
 from nodes.arrays import ComplexArray, FloatArray
+from nodes.filters.seconds import require_seconds
 from nodes.kinds import IQ
 
 APPROACH = Kind("approach", columns={"echo": float, "distance_m": float, "approaching": bool})
@@ -49,7 +51,7 @@ def _blocks(iq: ComplexArray, rate_hz: float) -> ComplexArray:
     return iq[len(iq) % size :].reshape(-1, size)
 
 
-class Approach(WindowNode, type="quality.approach"):
+class Approach(Node, type="quality.approach"):
     """Say whether someone is walking up to the radar, and about how far away they are.
 
     Give it I/Q before decimation, which would filter out a walker's Doppler shift.
@@ -57,16 +59,27 @@ class Approach(WindowNode, type="quality.approach"):
 
     input = Input(IQ)
     output = Output(APPROACH)
+    sees_gaps: ClassVar[bool] = True
 
     window_s: float = Field(3.0, ge=2, le=30, description="How long the echo must have been growing.")
     echo_at_1m: float | None = Field(
         None, gt=0, description="The `echo` of a person who moves at 1 m. Without it, distance is unknown."
     )
 
-    def measure(self, window: ComplexArray) -> dict[str, float | bool]:
+    @state
+    def windows(self) -> Windows:
+        return Windows(self.window_s, 1.0)
+
+    def output_type(self) -> StreamType:
+        require_seconds(self.input)
+        return self.input.as_kind(APPROACH, rate_hz=1.0)
+
+    def process(self, iq: Signal) -> Table:
+        return [{"time_s": window.time_s, **self._measure(window.values)} for window in self.windows.feed(iq)]
+
+    def _measure(self, window: ComplexArray | None) -> dict[str, float]:
+        if window is None:
+            return {"approaching": False}
         echo = float(echo_strength(window, self.input.rate_hz)[-1])
         distance_m = distance_from_echo(echo, self.echo_at_1m or math.nan)
         return {"echo": echo, "distance_m": distance_m, "approaching": is_approaching(window, self.input.rate_hz)}
-
-    def process(self, signal: Signal) -> Table:
-        return [{"approaching": False, **row} for row in super().process(signal) if not isinstance(row, str)]

@@ -20,6 +20,9 @@ FAULTS = Kind("faults", columns={"lost": float, "clipped": float, "stuck": bool}
 ARRIVAL_STEPS = 15.0
 ARRIVAL_SHARE = 0.002
 
+# A breath that ends near a peak has one steep side. Where a second shows only one side, it counts for this much.
+ONE_SIDED = 0.25
+
 # A live channel never repeats one value for this long. A second is too short for a coarse converter at a breath's end.
 STUCK_S = 2.0
 
@@ -28,14 +31,14 @@ STUCK_S = 2.0
 NOISELESS = 1e-4
 
 # What is remembered of each channel.
-LOWEST, HIGHEST, FINEST_STEP, LATEST, REPEATS, ON_RAIL, MEMORY = range(7)
+LOWEST, HIGHEST, FINEST_STEP, LATEST, REPEATS, LOW_RAIL, HIGH_RAIL, MEMORY = range(8)
 
 
 @kernel
-def count_clipped(channel: FloatArray, other: FloatArray, memory: FloatArray) -> int:
+def count_clipped(channel: FloatArray, other: FloatArray, memory: FloatArray, other_memory: FloatArray) -> int:
     """How many samples lie in a flat stretch at the most extreme value so far. Updates the channel's memory.
 
-    A stretch in which the other channel rests as well is a pause, not a rail.
+    A stretch in which the other channel rests as well, off its own rails, is a pause.
     """
     clipped = begin = 0
     while begin < len(channel):
@@ -47,16 +50,22 @@ def count_clipped(channel: FloatArray, other: FloatArray, memory: FloatArray) ->
             if abs(value - memory[LATEST]) < memory[FINEST_STEP]:
                 memory[FINEST_STEP] = abs(value - memory[LATEST])
             memory[LOWEST], memory[HIGHEST] = min(memory[LOWEST], value), max(memory[HIGHEST], value)
-            memory[LATEST], memory[REPEATS], memory[ON_RAIL] = value, 0, 0
+            memory[LATEST], memory[REPEATS] = value, 0
         memory[REPEATS] += end - begin
 
         if memory[REPEATS] > 1 and (value == memory[LOWEST] or value == memory[HIGHEST]):
             least = max(ARRIVAL_STEPS * memory[FINEST_STEP], ARRIVAL_SHARE * (memory[HIGHEST] - memory[LOWEST]))
-            if _shoulder(channel, begin, end) > least and not _rests(other, begin, end):
-                memory[ON_RAIL] = 1
-            clipped += int(memory[ON_RAIL]) * (end - begin)
+            paused = _rests(other, begin, end) and not _is_rail(other[end - 1], other_memory)
+            if not paused and _shoulder(channel, begin, end) > least:
+                memory[LOW_RAIL if value == memory[LOWEST] else HIGH_RAIL] = value
+            clipped += (end - begin) * (not paused and _is_rail(value, memory))
         begin = end
     return clipped
+
+
+@kernel
+def _is_rail(value: float, memory: FloatArray) -> bool:
+    return value == memory[LOW_RAIL] or value == memory[HIGH_RAIL]
 
 
 @kernel
@@ -64,7 +73,9 @@ def _shoulder(channel: FloatArray, begin: int, end: int) -> float:
     """How far the signal is from a flat stretch, that stretch's length away, on the gentler of the sides in view."""
     before = abs(channel[begin] - channel[max(0, 2 * begin - end)])
     after = abs(channel[begin] - channel[min(len(channel), 2 * end - begin) - 1])
-    return min(before, after) if 2 * begin >= end and 2 * end - begin <= len(channel) else max(before, after)
+    return (
+        min(before, after) if 2 * begin >= end and 2 * end - begin <= len(channel) else ONE_SIDED * max(before, after)
+    )
 
 
 @kernel
@@ -87,8 +98,8 @@ def is_noisy(iq: ComplexArray, rate_hz: float, step: float) -> bool:
 
 
 def _nothing_seen() -> FloatArray:
-    memory = np.zeros((2, MEMORY))
-    memory[:, [LOWEST, HIGHEST, FINEST_STEP, LATEST]] = math.inf, -math.inf, math.inf, math.nan
+    memory = np.full((2, MEMORY), math.nan)
+    memory[:, [LOWEST, HIGHEST, FINEST_STEP, REPEATS]] = math.inf, -math.inf, math.inf, 0
     return memory
 
 
@@ -104,7 +115,7 @@ class FaultFinder:
     def feed(self, second: ComplexArray) -> dict[str, float]:
         """The columns of FAULTS, from the known samples of the next second."""
         i, q = np.array([second.real, second.imag])
-        clipped = max(count_clipped(i, q, self.memory[0]), count_clipped(q, i, self.memory[1]))
+        clipped = max(count_clipped(i, q, *self.memory), count_clipped(q, i, *self.memory[::-1]))
         lost = max(0.0, 1 - len(second) / math.floor(self.rate_hz))
         return {"lost": lost, "clipped": clipped / self.rate_hz, "stuck": self._is_stuck(second)}
 

@@ -137,7 +137,7 @@ def _turns(iq: ComplexArray, shape: Shape) -> int:
     else:
         along = (iq * shape.axis.conjugate()).real.copy()
 
-    along = thin(along + 0j)[0].real.copy()
+    along = thin(along.astype(np.complex128))[0].real.copy()
     noise = np.median(np.abs(np.diff(along, 2))) / 1.65  # a second difference of unit noise has that median size
     return _count_turns(
         along, max(TURN_SHARE * np.ptp(along), TURN_NOISES * (min(noise, shape.residual) if shape.arc else noise))

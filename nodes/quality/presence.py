@@ -141,12 +141,25 @@ class Presence:
         if self._age_s >= SHORTEST_S and shows_life(window, self.rate_hz, shape):
             self._remember(shape)
             return "measuring"
+        if self.person and self.disturbed and self._has_calmed():
+            return "measuring"
         if self.person:
             return self._judge_return(self.person, window) if self.disturbed else self._judge_pause(self.person, window)
 
         half_a_breath = shape.arc is not None and shape.clean and shape.arc.span_rad > math.pi
         waited = self._age_s >= (WINDOW_S if half_a_breath else EMPTY_AFTER_S)
         return "absent" if waited or self._verdict == "absent" else "starting"
+
+    def _has_calmed(self) -> bool:
+        """Whether the last few seconds show life, after a movement that went unmarked has spoilt the rest."""
+        if len(self._seconds) <= SURELY_EMPTY_AFTER_S:
+            return False
+        latest = self._seconds[-SURELY_EMPTY_AFTER_S:]
+        shape = recognise(window := np.concatenate(latest), self.rate_hz)
+        if shows_life(window, self.rate_hz, shape):
+            self._seconds, self._steps, self._age_s = latest, self._steps[-len(latest) :], len(latest)
+            self._remember(shape)
+        return not self.disturbed
 
     def _remember(self, shape: Shape) -> None:
         """Keep the shape of breathing through a pause, in which only the heart is seen, and through a fading echo."""

@@ -25,7 +25,7 @@ def is_undersampled(phase: FloatArray) -> bool:
 
     changes = np.diff((np.diff(phase) + math.pi) % (2 * math.pi))
     slips = np.count_nonzero(np.abs(changes) > math.pi)
-    return slips >= FEWEST_SLIPS and np.cos(np.diff(changes)).mean() > MIN_SMOOTHNESS
+    return bool(slips >= FEWEST_SLIPS and np.cos(np.diff(changes)).mean() > MIN_SMOOTHNESS)
 
 
 class Sampling(Node, type="quality.sampling"):
@@ -50,7 +50,7 @@ class Sampling(Node, type="quality.sampling"):
     def process(self, phase: Signal, quality: Rows) -> Table:
         flags = np.full(len(quality), self.undersampled)
         for window in self.windows.feed(phase):
-            self.undersampled = window.values is not None and bool(is_undersampled(window.values))
+            self.undersampled = window.values is not None and is_undersampled(window.values)
             flags[quality["time_s"] >= window.time_s] = self.undersampled
 
         states, qualities = np.where(flags, "no_signal", quality["state"]), np.where(flags, 0.0, quality["quality"])

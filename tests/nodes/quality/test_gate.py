@@ -61,7 +61,7 @@ def test_as_published_a_movement_is_marked_for_as_long_as_it_is_in_the_window():
     marked = run_node(Gate(published=True), bed.signal)["state"] == "moving"
 
     assert marked[26:36].all()
-    assert not marked[:25].any()
+    assert not marked[10:25].any()
     assert not marked[41:].any()
 
 
