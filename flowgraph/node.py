@@ -118,6 +118,8 @@ class Component(BaseModel):
         """
         if not self.output_ports:
             return ()
+        if not self.input_ports:
+            raise ValueError("a source must say what it gives, in a method output_type")
         first = getattr(self, next(iter(self.input_ports)))
         first = first[0] if isinstance(first, tuple) else first
         kinds = [port.kinds[0] for port in self.output_ports.values()]

@@ -27,6 +27,7 @@ class Plugin:
         # The name comes from the text, so a file called nodes.py shadows nothing, and every process agrees on it.
         name = PLUGIN_PREFIX + hashlib.sha256(self.source.encode()).hexdigest()[:16]
         if name in sys.modules:
+            DECLARED.update(sys.modules[name].__declared__)  # another version of the file may have been loaded since
             return
         module = sys.modules[name] = types.ModuleType(name)
         module.__file__ = self.path
@@ -36,6 +37,7 @@ class Plugin:
         except BaseException:
             del sys.modules[name]
             raise
+        module.__dict__["__declared__"] = {key: cls for key, cls in DECLARED.items() if cls.__module__ == name}
 
 
 @cache

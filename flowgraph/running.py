@@ -89,11 +89,12 @@ def run(
             progress(*supervisor.progress())
 
     with closing(supervisor.delivery), stopping_on_signals(supervisor.stop):
-        supervisor.delivery.open(graph, overwrite)
+        supervisor.delivery.claim(graph, overwrite)
         topics = supervisor.delivery.topics
         kept |= {topic: [] for topic in topics if (out is None if topic.is_result else topic.name in collect)}
         kept |= {node.name: [] for node in graph.ward if node.name in collect}
         with closing(start_executor(executor, address, workers)) as started:
+            supervisor.delivery.open(graph)
             supervisor.run(started, on_turn)
 
     tables: dict[str, pa.Table | Path] = {}

@@ -75,6 +75,10 @@ class Kind:
     readings: tuple[str, ...] = field(default=(), compare=False)
     display: Display = field(default_factory=Display, compare=False, repr=False)
 
+    def __post_init__(self) -> None:
+        if wrong := [name for name, of in self.columns.items() if of not in COLUMN_DTYPES]:
+            raise TypeError(f"column {wrong[0]} of {self.name} must be float, int, bool or str")
+
     @property
     def is_signal(self) -> bool:
         return self.dtype is not None

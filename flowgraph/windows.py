@@ -109,6 +109,8 @@ class WindowNode(Node):
     def output_type(self) -> StreamType:
         stream = super().output_type()
         assert isinstance(stream, StreamType), "a WindowNode has one output"
+        if whole := [name for name, of in stream.columns.items() if of in (int, bool)]:
+            raise ValueError(f"column {whole[0]} is unknown until a window has filled, so it must be float or str")
         return stream.replace(rate_hz=1 / self.hop_s)
 
     def process(self, signal: Signal) -> Table:

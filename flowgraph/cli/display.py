@@ -4,7 +4,7 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from rich.console import Console
@@ -88,7 +88,8 @@ def _print_lines(supervisor: Supervisor) -> None:
     for bed in beds if len(beds) <= MAX_BED_LINES else ():
         readings = [f"{column}={_cell(bed.readings.get(column))}" for column in _columns(supervisor)]
         lines.append(" ".join([bed.plan.id, f"time_s={bed.reached_s:.0f}", f"state={bed.state}", *readings]))
-    print(*lines, f"ward: {_summary(supervisor)}", sep="\n", file=sys.stdout, flush=True)
+    with suppress(OSError):  # a full disk under the log must not stop the beds
+        print(*lines, f"ward: {_summary(supervisor)}", sep="\n", file=sys.stdout, flush=True)
 
 
 def _table(supervisor: Supervisor, room: int) -> Table:

@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from flowgraph.errors import InputError, RunError
 from flowgraph.graph.plan import Graph
 from flowgraph.runtime.supervisor import Supervisor
 
@@ -45,7 +44,9 @@ class Reloader:
         self._asked, stamps = False, self._stamps()
         try:
             self._supervisor.change(self._load())
-        except (InputError, RunError, OSError) as error:
+        except Exception as error:
+            for plugin in self._supervisor.graph.plugins:
+                plugin.load()  # loading the refused graph may have put other classes in their place
             log.error("the changed graph is refused, and the old one goes on:\n%s", error)
         self._loaded = self._seen = {path: stamps.get(path, stamp) for path, stamp in self._stamps().items()}
 

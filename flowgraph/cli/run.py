@@ -58,7 +58,7 @@ def run(
         stack.enter_context(stopping_on_signals(supervisor.stop))
         stack.enter_context(handling(reloader.ask, signal.SIGHUP))
         monitor = stack.enter_context(serve(supervisor, metrics_port, access, export_rates))
-        stack.enter_context(closing(supervisor.delivery)).open(checked, overwrite)
+        stack.enter_context(closing(supervisor.delivery)).claim(checked, overwrite)
 
         log.info("Flowgraph is research software, not a medical device.")
         log.info("Running %s: %d beds, on %s. Ctrl-C stops it.", checked.name, len(checked.beds), executor.value)
@@ -66,6 +66,7 @@ def run(
         log.info("Metrics: %s/metrics", monitor.url)
         log.info("Results: %s", out or "not written; --out DIR keeps them")
         started = stack.enter_context(closing(start_executor(executor.value, address, workers)))
+        supervisor.delivery.open(checked)
         refresh = stack.enter_context(display_for(supervisor))
 
         def on_turn() -> None:

@@ -171,7 +171,7 @@ class _TreeReader:
         return self._value(root, None)
 
     def _size(self, node: Any, depth: int, known: dict[int, int]) -> int:
-        """How many values a node stands for. What an alias repeats is measured once, so a bomb is refused unexpanded."""
+        """How many values a node stands for. What aliases repeat is measured once, and never expanded."""
         if depth > MAX_NESTING:
             raise _Refused(self.place(node.start_mark), _TOO_DEEP)
         if id(node) not in known:

@@ -18,10 +18,6 @@ class Edge(NamedTuple):
     node: str
     port: str
 
-    @property
-    def key(self) -> str:
-        return f"{self.node}.{self.port}"
-
 
 @dataclass(frozen=True)
 class NodePlan:

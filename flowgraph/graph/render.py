@@ -25,7 +25,7 @@ def _title(beds: Sequence[BedPlan]) -> str:
 def _edge_name(edge: Edge, nodes: Sequence[NodePlan]) -> str:
     """A node's first output goes by the node's name."""
     first = next((next(iter(node.outputs)) for node in nodes if node.name == edge.node and node.outputs), "")
-    return edge.node if edge.port in ("", first) else edge.key
+    return edge.node if edge.port in ("", first) else ".".join(edge)
 
 
 def _flow(value: Any) -> str:

@@ -50,9 +50,6 @@ class Scope:
                     values[name] = self._fail(default, f"{name} expands to more than {MAX_EXPANDED_VALUES:,} values")
         return scope
 
-    def with_values(self, values: Mapping[str, Value]) -> Scope:
-        return replace(self, values={**self.values, **values})
-
     def expand(self, value: Value) -> Value:
         """Text that is one whole `${name}` takes the parameter's value, with its type and its place."""
         if isinstance(value.data, dict):

@@ -61,6 +61,8 @@ class Wiring:
         if issubclass(cls, WardNode) != (self._beds is not None):
             home = "sees every bed, so it belongs under `ward`" if self._beds is None else "belongs under `nodes`"
             self._problems.add(declared.type.place, f"{cls.type_name} {home}")
+        elif issubclass(cls, Node) and not hasattr(cls, "process"):
+            self._problems.add(declared.type.place, f"{cls.type_name} has no method process")
         elif declared.pool and not (issubclass(cls, Node) and cls.output_ports):
             self._problems.add(declared.place, f"{declared.name} can't have a pool: sources and sinks stay in place")
         return cls

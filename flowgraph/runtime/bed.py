@@ -2,6 +2,7 @@
 
 import logging
 import math
+import sys
 import time
 import traceback
 from collections.abc import Callable, Mapping, Sequence
@@ -28,7 +29,7 @@ log = logging.getLogger("flowgraph")
 Observer = Callable[[Sequence[Chunk | None]], None]
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Step:
     """A node, and the places of its edges. `worker` is what drives it."""
 
@@ -49,6 +50,7 @@ class Bed:
         }
         self.at_node = ""
         self.since = 0.0
+        self.opening = True
         self.due_at = 0.0
 
         self._settings = settings
@@ -88,9 +90,10 @@ class Bed:
     def open(self) -> None:
         for step in (*self._feeds, *self._nodes):
             if step not in self._pooled:
-                self.at_node = step.name
+                self.at_node, self.since = step.name, time.perf_counter()
                 step.node.open()
                 self._opened.append(step)
+        self.opening = False
 
     def start(self, started_at: float, assignment: Assignment) -> None:
         """Start the bed's clock. What a device sent while nobody listened is a gap."""
@@ -104,6 +107,7 @@ class Bed:
             feed.stop()
         while self._opened:
             step = self._opened.pop()
+            self.at_node, self.since = step.name, time.perf_counter()
             try:
                 step.node.close()
             except Exception as error:
@@ -112,6 +116,17 @@ class Bed:
     @property
     def feeds(self) -> list[Feed]:
         return [step.worker for step in self._feeds]
+
+    @property
+    def reached_s(self) -> float:
+        """How far all of the sources that go on have come."""
+        going = [feed.reached_s for feed in self.feeds if not feed.driver.ended]
+        return min(going) if going else max((feed.reached_s for feed in self.feeds), default=0.0)
+
+    @property
+    def replayable(self) -> bool:
+        """Whether the bed could be run again from here, to the same results."""
+        return not any(isinstance(feed, LiveFeed) or feed.cut_short for feed in self.feeds)
 
     @property
     def jobs(self) -> list[Future[Outcome]]:
@@ -180,8 +195,12 @@ class Bed:
         place = f"bed {self.plan.id}, node {self.at_node}"
         if isinstance(error, InputError):
             return Failure(f"{place}: {error}", bad_input=True)
-        frame = traceback.extract_tb(error.__traceback__)[-1]
-        return Failure(f"{place}: {type(error).__name__}: {error} ({Path(frame.filename).name}:{frame.lineno})")
+        step = next((step for step in (*self._feeds, *self._nodes) if step.name == self.at_node), None)
+        frames = traceback.extract_tb(error.__traceback__)
+        own = [frame for frame in frames if step and frame.filename == _file_of(step.node)]
+        where = f" ({Path(own[-1].filename).name}:{own[-1].lineno})" if own else ""
+        reading = step in self._feeds and not self.opening
+        return Failure(f"{place}: {type(error).__name__}: {error}{where}", reading=reading)
 
     def _parts(self) -> dict[str, Any]:
         return {step.name: step.worker.driver for step in self._feeds} | {
@@ -201,3 +220,7 @@ class Bed:
         for name, part in self._parts().items():
             self.at_node = name
             part.restore(snapshots.decode(saved[name]))
+
+
+def _file_of(node: Component) -> str | None:
+    return getattr(sys.modules.get(type(node).__module__), "__file__", None)

@@ -1,6 +1,7 @@
 """The driver's record of each bed: enough to carry it on anywhere, and to say how it is doing."""
 
 import math
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -9,7 +10,7 @@ from typing import Any
 
 from flowgraph.graph.plan import BedPlan
 from flowgraph.node import Context
-from flowgraph.runtime.messages import Assignment, Failure, Mark, Progress
+from flowgraph.runtime.messages import Assignment, Failure, Mark, Progress, Topic
 from flowgraph.source import LiveSource
 
 # A failing bed is tried again after 1, 2, 4 ... seconds, and its failures are forgotten after a good minute.
@@ -52,6 +53,7 @@ class BedRecord:
     failed_s: float = 0.0
     retry_at: float = math.inf
     skip_ahead: bool = False
+    skipped: bool = False  # a failure has cost it samples
     shards_lost: int = 0
     homeless: bool = False  # its host is not there, and the user has been told
 
@@ -97,11 +99,16 @@ class BedRecord:
         return frozenset(f"{self.plan.host} {node.build(Context()).device_key}" for node in live)
 
     def assignment(self) -> Assignment:
-        self.phase, self.retry_at, self.homeless = Phase.RUNNING, math.inf, False
-        skip_ahead, self.skip_ahead = self.skip_ahead, False
-        return Assignment(
-            self.plan, dict(self.marks), self.checkpoint, self.start_s, self.reached_s, self.started_at, skip_ahead
+        """What a device sent can't be read again, so its bed goes on from its last row, unless it was handed over."""
+        if self.devices and self.checkpoint is None:
+            self.begin_afresh()
+        assignment = Assignment(
+            self.plan, dict(self.marks), self.checkpoint, self.start_s, self.reached_s, self.started_at, self.skip_ahead
         )
+        self.phase, self.retry_at, self.homeless, self.skip_ahead = Phase.RUNNING, math.inf, False, False
+        if self.devices:
+            self.checkpoint = None
+        return assignment
 
     def note(self, progress: Progress) -> None:
         if progress.reached_s > self.reached_s:
@@ -109,29 +116,40 @@ class BedRecord:
         self.length_s = progress.length_s
         self.started_at = progress.started_at or self.started_at
         self.marks = dict(progress.marks)
+        if self.devices:
+            self.checkpoint_at = time.time()  # its marks are all that it goes on from
         if self.failures and self.reached_s > self.failed_s + STEADY_S:
             self.recover()
 
     def recover(self) -> None:
         """The failure is over. It still counts against the run if samples were skipped for it."""
-        if self.failures == 1:
+        if self.failures == 1 and not self.skipped:
             self.failure = None
         self.failures = 0
+
+    def worth_retrying(self, failure: Failure, now: float, duration_s: float) -> bool:
+        """Not once its time is over, nor for a recording that is faulty, since that can't be skipped unread."""
+        over = now - (self.started_at or now) > min(duration_s, self.length_s or math.inf)
+        unreadable = failure.bad_input or (failure.reading and self.failures >= 2)
+        return not over and not self.removed and (bool(self.devices) or not unreadable)
 
     def fail(self, failure: Failure, now: float, retry: bool) -> None:
         """The first retry loses nothing. After that the same samples would fail again, so they are skipped."""
         self.phase, self.failure, self.failed_s = Phase.FAILED, failure, self.reached_s
         self.failures += 1
         if retry:
-            self.started_at = self.started_at or now
+            self.started_at = self.started_at or now - self.reached_s
             self.retry_at = now + min(FIRST_RETRY_S * 2 ** min(self.failures - 1, 10), LAST_RETRY_S)
             if self.failures > 1:
+                self.skipped = True
                 self.begin_afresh(skip_ahead=True)
 
     def begin_afresh(self, skip_ahead: bool = False) -> None:
         """Carry on with no state, from the last status row, so that the next one follows it."""
         self.checkpoint, self.skip_ahead = None, skip_ahead
-        status = [edge for edge in self.plan.results().values() if self.plan.type_of(edge).kind.states]
+        status = [
+            Topic(name, True) for name, edge in self.plan.results().items() if self.plan.type_of(edge).kind.states
+        ]
         delivered_s = self.marks.get(status[0].key, (self.start_s, 0))[0] if status else self.reached_s
         self.start_s = float(math.floor(delivered_s))
 
@@ -145,4 +163,6 @@ class BedRecord:
             reached_s=self.reached_s,
             started_at=self.started_at,
             skip_ahead=skip_ahead,
+            failure=self.failure if self.skipped else None,
+            skipped=self.skipped,
         )

@@ -5,7 +5,7 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from pathlib import Path
 
 import pyarrow as pa
 
@@ -52,21 +52,31 @@ class Delivery:
         self._uncommitted = False
         self._committed_at = time.monotonic()
 
-    def open(self, graph: Graph, overwrite: bool) -> None:
+    def claim(self, graph: Graph, overwrite: bool) -> None:
+        """Check that the run may write where it is to, changing no results yet: it might still fail to start."""
         self.topics = topics_of(graph, self._collect)
-        members = self.ward.prepare(graph, self.topics)
-        files = self.ward.new_files(members)
-        saved: dict[str, Any] = {}
-        if self._store is None:
-            clear(files, overwrite)
-        else:
-            self._store.claim(files, overwrite, self._settings.resuming)
+        self._members = self.ward.prepare(graph, self.topics)
+        if self._store is not None:
+            self._store.lock()
             if self._settings.resuming:
-                saved = self._store.restore(graph, self._beds)
-                clear(self.ward.new_files({n: m for n, m in members.items() if saved and n not in saved}), False)
-            self._store.describe(graph, files)
-            self._store.save(self._beds, saved)
-        self.ward.install(members, saved)
+                self.ward.states = self._store.restore(graph, self._beds)
+
+        self._in_the_way = self.ward.new_files(self._members)
+        if self.ward.states:
+            _refuse_taken(self._in_the_way)
+        elif self._store is not None:
+            self._in_the_way += self._store.earlier_files()
+        if not overwrite and not (self._store and self._store.holds_nothing):
+            clear(self._in_the_way, overwrite=False)
+
+    def open(self, graph: Graph) -> None:
+        clear(self._in_the_way, overwrite=True)
+        if self._store is not None and not self.ward.states:
+            self._store.describe(graph, self.ward.new_files(self._members))
+            self._store.save(self._beds, {})
+        self.ward.install(self._members)
+        if self._store is not None:
+            self._store.describe(graph, self.ward.files)
         self.commit()
 
     def change(self, graph: Graph) -> None:
@@ -80,13 +90,12 @@ class Delivery:
                 topics[topic] = old
 
         members = self.ward.prepare(graph, topics)
-        files = self.ward.new_files(members)
-        if existing := next((file for file in files if file.exists()), None):
-            raise InputError(f"{existing} is already there; give the new or changed sink another `path`")
+        _refuse_taken(self.ward.new_files(members))
+        self.ward.install(members)
         self.topics = topics
-        self.ward.install(members, {})
         if self._store is not None:
-            self._store.describe(graph, files)
+            with suppress(OSError):  # the next commit reports a full disk
+                self._store.describe(graph, self.ward.files)
 
     def accept(self, report: Report) -> None:
         self.tally.add(report.tally)
@@ -133,9 +142,9 @@ class Delivery:
         """A live ward goes on without its disk, and the rows wait. A replay can be resumed, so it stops."""
         self._committed_at, self._uncommitted = time.monotonic(), False
         try:
-            states = self.ward.commit()
+            self.ward.commit()
             if self._store is not None:
-                self._store.save(self._beds, states)
+                self._store.save(self._beds, self.ward.states)
         except OSError as error:
             message = f"can't write {error.filename or self._settings.out}: {error.strerror}"
             if must or not self._settings.live:
@@ -157,3 +166,8 @@ class Delivery:
         finally:
             if self._store is not None:
                 self._store.close()
+
+
+def _refuse_taken(files: Sequence[Path]) -> None:
+    if taken := next((file for file in files if file.exists()), None):
+        raise InputError(f"{taken} is already there, and is not this run's; move it, or give the sink another `path`")

@@ -29,6 +29,7 @@ class Feed:
         self.driver = driver
         self.origin = math.nan
         self.due_at = 0.0
+        self.cut_short = False  # ended by the run, and not by its source
 
         stream = driver.stream
         self._rate_hz = stream.rate_hz
@@ -69,7 +70,7 @@ class Feed:
         return chunks
 
     def end(self, now: float) -> list[Chunk] | None:
-        self.due_at = math.inf
+        self.due_at, self.cut_short = math.inf, not self.driver.ended
         return None if self.driver.ended else self.driver.end(now)
 
     def _read(self, now: float, until_s: float, limit: int, tally: Tally) -> list[Chunk] | None:

@@ -18,6 +18,7 @@ log = logging.getLogger("flowgraph")
 OVERDUE_S = 1.0
 LIVE_SILENCE_S = 3.0
 LIVE_STALL_S = 5.0
+LIVE_OPENING_S = 20.0  # a paced recording may have to be searched for its place
 REPLAY_SILENCE_S = 30.0
 START_UP_S = 120.0
 
@@ -163,7 +164,7 @@ class Fleet:
         if shard.question is not None and shard.question.done():
             stall = None if shard.question.exception() else shard.question.result()
             shard.question, shard.asked_at = None, now
-            if live and stall and stall.seconds > LIVE_STALL_S:
+            if live and stall and stall.seconds > (LIVE_OPENING_S if stall.opening else LIVE_STALL_S):
                 return Loss(shard, f"is stuck in node {stall.node} of bed {stall.bed}", stall)
         if shard.question is None and now - shard.asked_at > OVERDUE_S:
             shard.question, shard.asked_at = shard.worker.stall(), now

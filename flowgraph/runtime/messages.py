@@ -24,6 +24,11 @@ class Topic(NamedTuple):
     name: str
     is_result: bool = False
 
+    @property
+    def key(self) -> str:
+        """What a bed's marks go by. It stays the same when nodes are renamed."""
+        return f"{'table' if self.is_result else 'stream'} {self.name}"
+
     def edge_in(self, bed: BedPlan) -> Edge | None:
         return (bed.results() if self.is_result else bed.names).get(self.name)
 
@@ -134,6 +139,7 @@ class Progress(NamedTuple):
 class Failure(NamedTuple):
     message: str
     bad_input: bool = False
+    reading: bool = False  # a source raised while it was read
 
 
 @dataclass
@@ -168,3 +174,4 @@ class Stall(NamedTuple):
     bed: str
     node: str
     seconds: float
+    opening: bool

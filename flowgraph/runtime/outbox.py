@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 
 from flowgraph import arrow
 from flowgraph.arrow import Piece
-from flowgraph.graph.plan import Edge
 from flowgraph.runtime.bed import Bed
 from flowgraph.runtime.feeds import LiveFeed
 from flowgraph.runtime.messages import Mark, Report, Tap, Topic
@@ -47,24 +46,21 @@ class Exporter:
 
     def subscribe(self) -> None:
         plan = self._bed.plan
-        topics: dict[Edge, list[Topic]] = defaultdict(list)
-        for topic in self._outbox.topics:
-            if edge := topic.edge_in(plan):
-                topics[edge].append(topic)
-        self._exports = [(self._bed.edges[edge], edge.key, each) for edge, each in topics.items()]
+        edges = {topic: edge for topic in self._outbox.topics if (edge := topic.edge_in(plan))}
+        self._exports = [(self._bed.edges[edge], topic.key, topic) for topic, edge in edges.items()]
 
         taps = [tap for tap in self._outbox.taps if tap.bed in (None, plan.id) and tap.stream in plan.names]
         self._taps = [(self._bed.edges[plan.names[tap.stream]], tap) for tap in taps]
 
     def __call__(self, fresh: Sequence[Chunk | None]) -> None:
-        for place, key, topics in self._exports:
+        for place, key, topic in self._exports:
             if chunk := fresh[place]:
-                self._export(chunk, key, topics)
+                self._export(chunk, key, topic)
         for place, tap in self._taps:
             if chunk := fresh[place]:
                 self._tap(chunk, tap)
 
-    def _export(self, chunk: Chunk, key: str, topics: list[Topic]) -> None:
+    def _export(self, chunk: Chunk, key: str, topic: Topic) -> None:
         columns = arrow.columns_of(chunk)
         if key in self._to_skip:
             columns = self._undelivered(columns, key)
@@ -75,12 +71,11 @@ class Exporter:
         last_s = float(times_s[-1])
         before_s, ties = self.marks.get(key, (-1.0, 0))
         self.marks[key] = last_s, len(times_s) - int(times_s.searchsorted(last_s)) + (ties if before_s == last_s else 0)
-        for topic in topics:
-            self._outbox.rows[topic].append(Piece(self._bed.plan.id, columns, self._utc_origin(chunk)))
-            if topic.is_result and chunk.type.kind.states:
-                feed = self._bed.feeds[0]
-                ready = chunk.ingest_time or time.time()
-                self._outbox.due += (feed.origin + times_s).tolist() if feed.paced else [ready] * len(times_s)
+        self._outbox.rows[topic].append(Piece(self._bed.plan.id, columns, self._utc_origin(chunk)))
+        if topic.is_result and chunk.type.kind.states:
+            feed = self._bed.feeds[0]
+            ready = chunk.ingest_time or time.time()
+            self._outbox.due += (feed.origin + times_s).tolist() if feed.paced else [ready] * len(times_s)
 
     def _undelivered(self, columns: Mapping[str, Array], key: str) -> Mapping[str, Array]:
         times_s = columns["time_s"]

@@ -112,6 +112,8 @@ class RowsOutlet:
 
     def _from_columns(self, given: Mapping[str, Any]) -> dict[str, Array]:
         self._check_names(given)
+        if np.ndim(given.get("time_s", 0)) != 1:
+            raise TypeError(f"must return a list of rows for {self.name}, or columns of which time_s is one")
         count = len(given["time_s"])
         columns = {}
         for name, of in self.stream.columns.items():

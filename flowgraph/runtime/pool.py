@@ -23,6 +23,9 @@ from flowgraph.streams import Chunk, Signal, StreamType, join_chunks
 # How much of a live signal may wait for the pool. What is older is shed, and costs the node next to nothing.
 MAX_WAITING_S = 60.0
 
+# In a live run, a job that has been out for this long is not coming back.
+LONGEST_JOB_S = 300.0
+
 
 @dataclass(frozen=True)
 class Job:
@@ -73,6 +76,7 @@ class PooledRunner:
         self._pool = pool
         self._plugins = plugins
         self._live = live
+        self._sent_at = 0.0
         self._state = snapshots.encode(runner.snapshot())
         self._sent: list[Chunk | None] = [None] * len(plan.edges)
         self._waiting: list[Chunk | None] = [None] * len(plan.edges)
@@ -93,6 +97,8 @@ class PooledRunner:
     def collect(self, tally: Tally) -> list[Chunk] | None:
         """The outputs of a job that has come back."""
         if self.future is None or not self.future.done():
+            if self._live and self.future is not None and time.monotonic() - self._sent_at > LONGEST_JOB_S:
+                raise TimeoutError(f"its pool has not answered for {LONGEST_JOB_S:g} s")
             self._shed(tally)
             return None
         outcome = self.future.result()
@@ -108,7 +114,7 @@ class PooledRunner:
         if any(chunk is not None for chunk in self._waiting):
             self._sent, self._waiting = self._waiting, self._sent
             job = Job(self._plan, self.node.context, self._plugins, self._state, _packed(self._sent))
-            self.future = self._pool.submit(job)
+            self.future, self._sent_at = self._pool.submit(job), time.monotonic()
 
     def _shed(self, tally: Tally) -> None:
         for chunk in self._waiting if self._live else ():

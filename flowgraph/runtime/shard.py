@@ -88,7 +88,7 @@ class Shard:
         files = [frame.f_code.co_filename for frame, _ in traceback.walk_stack(sys._current_frames()[thread])]
         if any("numba" in file or "importlib" in file for file in files):
             bed.since = time.perf_counter()  # compiling and importing are slow, and end
-        return Stall(bed.plan.id, bed.at_node, time.perf_counter() - bed.since)
+        return Stall(bed.plan.id, bed.at_node, time.perf_counter() - bed.since, bed.opening)
 
     def close(self) -> None:
         for tenant in list(self._tenants.values()):
@@ -136,7 +136,7 @@ class Shard:
                 tenant.checkpoint_at = now + CHECKPOINT_EVERY_S * (0.25 + 0.75 * (index * 0.618 % 1))
                 with self._guarding(tenant):
                     tenant.bed.start(tenant.started_at, assignment)
-                    tenant.first_s = tenant.bed.feeds[0].reached_s
+                    tenant.first_s = tenant.bed.reached_s
                     self._note_progress(tenant)
 
     def _prepare(self, assignment: Assignment) -> _Tenant:
@@ -182,33 +182,28 @@ class Shard:
                     return False
 
     def _advance(self, tenant: _Tenant, until_s: float) -> bool:
-        began = tenant.bed.since = time.perf_counter()
-        self._at_work = threading.get_ident(), tenant.bed
-        try:
-            moved = tenant.bed.advance(until_s, self._report.tally, tenant.exporter)
-        except (Exception, SystemExit) as error:
-            self._fail(tenant, error)
-            return True
-        finally:
-            self._at_work = None
-        if moved:
+        began = time.perf_counter()
+        with self._guarding(tenant):
+            if not tenant.bed.advance(until_s, self._report.tally, tenant.exporter):
+                return False
             tenant.busy_s += time.perf_counter() - began
             self._note_progress(tenant)
-        return moved
+        return True
 
     def _look_over_beds(self) -> None:
         now, report = time.time(), self._report
         for tenant in list(self._turn):
             bed = tenant.bed
             if bed.ended:
-                report.ended.append(bed.plan.id)
-                self._remove(tenant)
+                with self._guarding(tenant):
+                    self._remove(tenant)
+                    report.ended.append(bed.plan.id)
                 continue
             if bed.due_at <= now:
                 report.lag_s = max(report.lag_s, *(feed.lag_s(now) for feed in bed.feeds))
                 report.queued["source"] += sum(feed.queued for feed in bed.feeds)
                 report.queued["pool"] += bed.queued_for_pools()
-            if tenant.checkpoint_at <= now and not any(feed.driver.ended for feed in bed.feeds):
+            if tenant.checkpoint_at <= now and bed.replayable:
                 tenant.checkpoint_at = now + CHECKPOINT_EVERY_S
                 self._checkpoint(bed)
 
@@ -220,17 +215,22 @@ class Shard:
             self._tenants[bed.plan.id].checkpoint_at = float("inf")
 
     def _note_progress(self, tenant: _Tenant) -> None:
-        reached_s = min((feed.reached_s for feed in tenant.bed.feeds), default=0.0)
+        reached_s = tenant.bed.reached_s
         cost = tenant.busy_s / max(reached_s - tenant.first_s, 1.0)
         progress = Progress(reached_s, tenant.length_s, tenant.started_at, cost, dict(tenant.exporter.marks))
         self._report.progress[tenant.bed.plan.id] = progress
 
     @contextmanager
     def _guarding(self, tenant: _Tenant) -> Iterator[None]:
+        """Every call into a bed goes through here, so that both an error and a hang are laid at its door."""
+        tenant.bed.since = time.perf_counter()
+        self._at_work = threading.get_ident(), tenant.bed
         try:
             yield
         except (Exception, SystemExit) as error:
             self._fail(tenant, error)
+        finally:
+            self._at_work = None
 
     def _fail(self, tenant: _Tenant, error: BaseException) -> None:
         """A node that raises stops its own bed, and no other."""

@@ -3,7 +3,7 @@
 import dataclasses
 import json
 import sys
-from collections import deque
+from collections import Counter, deque
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,7 @@ def _outline(value: Any, buffers: bytearray) -> Any:
     def each(items: Any) -> list[Any]:
         return [_outline(item, buffers) for item in items]
 
-    if isinstance(value, np.ndarray | np.generic):
+    if isinstance(value, np.ndarray | np.generic) and value.dtype.names is None:
         if value.dtype == object:
             return ["objects", each(value.tolist())]
         offset = len(buffers)
@@ -41,20 +41,20 @@ def _outline(value: Any, buffers: bytearray) -> Any:
         return ["bytes", len(buffers) - len(value), len(buffers)]
     if isinstance(value, complex):
         return ["complex", value.real, value.imag]
-    if isinstance(value, dict):
-        return ["dict", each(value), each(value.values())]
+    if type(value) in (dict, Counter):
+        return [type(value).__name__, each(value), each(value.values())]
     if isinstance(value, deque):
         return ["deque", each(value), value.maxlen]
     if isinstance(value, tuple) and hasattr(value, "_fields"):
         return ["namedtuple", type(value).__module__, type(value).__qualname__, each(value)]
-    if isinstance(value, list | tuple | set):
+    if type(value) in (list, tuple, set):
         return [type(value).__name__, each(value)]
     if isinstance(value, np.random.Generator):
         return ["generator", _outline(value.bit_generator.state, buffers)]
     if dataclasses.is_dataclass(value):
         fields = {field.name: _outline(getattr(value, field.name), buffers) for field in dataclasses.fields(value)}
         return ["dataclass", type(value).__module__, type(value).__qualname__, fields]
-    raise TypeError(f"state can't hold a {type(value).__name__}; use arrays, plain values, containers and dataclasses")
+    raise TypeError(f"state can't hold a {type(value).__name__}; use plain arrays, values, containers and dataclasses")
 
 
 def _rebuild(outline: Any, buffers: memoryview) -> Any:
@@ -74,8 +74,9 @@ def _rebuild(outline: Any, buffers: memoryview) -> Any:
             return bytes(buffers[begin:end])
         case ["complex", real, imag]:
             return complex(real, imag)
-        case ["dict", keys, values]:
-            return dict(zip(each(keys), each(values), strict=True))
+        case ["dict" | "Counter" as tag, keys, values]:
+            entries = dict(zip(each(keys), each(values), strict=True))
+            return entries if tag == "dict" else Counter(entries)
         case ["deque", items, maxlen]:
             return deque(each(items), maxlen)
         case ["list" | "tuple" | "set" as tag, items]:

@@ -61,11 +61,13 @@ class Store:
         self._manifest = folder / "run.json"
         self._state = folder / ".state"
         self._lock: int | None = None
+        self.holds_nothing = False  # the run to be resumed died before its first commit
+        self._absent: dict[str, Any] = {}  # the progress of beds that the graph has no more, and may have again
         self._stored_at: dict[str, float] = {}
         self._plugins: Sequence[Plugin] = ()
         self._started = datetime.now(UTC).isoformat(timespec="seconds")
 
-    def claim(self, files: Sequence[Path], overwrite: bool, resume: bool) -> None:
+    def lock(self) -> None:
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             self._lock = os.open(self.folder, os.O_RDONLY)
@@ -75,9 +77,9 @@ class Store:
         except OSError as error:
             raise InputError(f"can't use {self.folder} as the output folder: {error.strerror}") from None
 
-        if not (resume and self._manifest.exists()):
-            own = [self._manifest, self.folder / "resolved.yaml", self._state]
-            clear([*self._earlier_tables(), *files, *own], overwrite)
+    def earlier_files(self) -> list[Path]:
+        """What an earlier run has left here. Nothing else in the folder is ever removed."""
+        return [*self._earlier_tables(), self._manifest, self.folder / "resolved.yaml", self._state]
 
     def _earlier_tables(self) -> list[Path]:
         with suppress(OSError, ValueError, KeyError, TypeError):
@@ -102,8 +104,10 @@ class Store:
         replace_file(self.folder / "resolved.yaml", to_yaml(graph).encode())
         replace_file(self._manifest, json.dumps(manifest, indent=2).encode() + b"\n")
 
-    def save(self, beds: Mapping[str, BedRecord], ward: Mapping[str, Any]) -> None:
-        progress = {bed.plan.id: (bed.marks, bed.start_s, bed.reached_s, bed.started_at) for bed in beds.values()}
+    def save(self, beds: Mapping[str, BedRecord], ward: Mapping[str, bytes]) -> None:
+        progress = self._absent | {
+            bed.plan.id: (bed.marks, bed.start_s, bed.reached_s, bed.started_at) for bed in beds.values()
+        }
         content = {"version": FORMAT_VERSION, "beds": json.dumps(progress), "ward": dict(ward)}
         replace_file(self._state / "progress", snapshots.encode(content))
 
@@ -115,7 +119,7 @@ class Store:
                 replace_file(self._checkpoint_file(name), self._seal(bed, bed.checkpoint) + bed.checkpoint)
                 self._stored_at[name] = bed.checkpoint_at
 
-    def restore(self, graph: Graph, beds: Mapping[str, BedRecord]) -> dict[str, Any]:
+    def restore(self, graph: Graph, beds: Mapping[str, BedRecord]) -> dict[str, bytes]:
         """Bring the beds' records to where the run left them, and return the states of its ward nodes."""
         self._plugins = graph.plugins
         try:
@@ -125,12 +129,15 @@ class Store:
             self._started = json.loads(self._manifest.read_text())["started"]
         except (OSError, ValueError, KeyError) as error:
             if not any(table.exists() for table in self._earlier_tables()):
+                self.holds_nothing = self._manifest.exists()
                 return {}
             raise InputError(
                 f"the run in {self.folder} can't be resumed, since its state can't be read ({error})"
             ) from None
 
-        for name, (marks, start_s, reached_s, started_at) in json.loads(content["beds"]).items():
+        self._absent = json.loads(content["beds"])
+        self.holds_nothing = not content["ward"]
+        for name, (marks, start_s, reached_s, started_at) in self._absent.items():
             if bed := beds.get(name):
                 bed.marks = {stream: (time_s, ties) for stream, (time_s, ties) in marks.items()}
                 bed.start_s, bed.reached_s = start_s, reached_s

@@ -108,6 +108,9 @@ class Supervisor:
                 on_turn()
         finally:
             fleet.close()
+        for name, bed in self.beds.items():
+            if bed.active:
+                bed.fail(Failure(f"bed {name} was not drained, so its last rows may be missing"), time.time(), False)
         self.delivery.deliver(flush=True)
         on_turn()
 
@@ -217,8 +220,8 @@ class Supervisor:
 
     def _fail(self, bed: BedRecord, failure: Failure) -> None:
         now = time.time()
-        over = self.stopping or bed.removed or now - (bed.started_at or now) > self.settings.duration_s
-        bed.fail(failure, now, retry=self.settings.live and not over and (bool(bed.devices) or not failure.bad_input))
+        retry = self.settings.live and not self.stopping and bed.worth_retrying(failure, now, self.settings.duration_s)
+        bed.fail(failure, now, retry)
         outlook = f"trying again in {bed.retry_at - now:.0f} s" if bed.active else "the bed is stopped"
         log.error("%s; %s", failure.message, outlook)
         if bed.successor is not None:
@@ -251,7 +254,8 @@ class Supervisor:
         for name, bed in shard.beds.items():
             bed.shards_lost += 1
             if loss.stall and loss.stall.bed == name:
-                cause = f"took over {loss.stall.seconds:.0f} s for one chunk; if it is heavy, give it a `pool`"
+                doing = "to open" if loss.stall.opening else "for one chunk; if it is heavy, give it a `pool`"
+                cause = f"took over {loss.stall.seconds:.0f} s {doing}"
                 self._fail(bed, Failure(f"bed {name}, node {loss.stall.node}: {cause}"))
             elif bed.shards_lost >= MAX_SHARDS_LOST:
                 self._fail(bed, Failure(f"bed {name}: its shard was lost {bed.shards_lost} times in a row"))

@@ -6,15 +6,17 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 
+from flowgraph import arrow
 from flowgraph.errors import InputError, RunError
-from flowgraph.graph.plan import Edge, Graph, NodePlan, shared_type
+from flowgraph.graph.plan import Edge, Graph, shared_type
 from flowgraph.graph.problems import suggest
 from flowgraph.node import Context
+from flowgraph.runtime import snapshots
 from flowgraph.runtime.messages import Settings, Tally, Topic
 from flowgraph.runtime.runner import restore_state, state_of
 from flowgraph.streams import StreamType
@@ -22,6 +24,8 @@ from flowgraph.tables import CsvTable, ParquetTable, TableFile
 from flowgraph.ward import WardNode
 
 log = logging.getLogger("flowgraph")
+
+_NO_STATE = snapshots.encode({})
 
 
 def topics_of(graph: Graph, collect: Sequence[str]) -> dict[Topic, StreamType]:
@@ -46,16 +50,25 @@ class _Member:
 
     node: WardNode
     sources: list[Topic | str]
-    plan: NodePlan | None = None
+
+    @cached_property
+    def key(self) -> str:
+        """A node that comes back under the same key carries on from the state that it left."""
+        node = self.node
+        return f"{node.context.name} {node.type_name} {node.model_dump_json(exclude_defaults=True)}"
 
 
 class Wardroom:
-    """Rows gather in `kept` for the sources that it has. `failures` are of ward nodes that have been stopped."""
+    """Rows gather in `kept` for the sources that it has. `failures` are of ward nodes that have been stopped.
+
+    `states` holds each node's state at its last commit, by its key, and keeps it after the node has gone.
+    """
 
     def __init__(self, settings: Settings, write_results: bool) -> None:
         self.members: dict[str, _Member] = {}
         self.kept: dict[Topic | str, list[pa.RecordBatch]] = {}
         self.failures: dict[str, str] = {}
+        self.states: dict[str, bytes] = {}
         self._settings = settings
         self._write_results = write_results
 
@@ -63,12 +76,9 @@ class Wardroom:
         """The members that a graph calls for. Those that are here already and have not changed are the same objects."""
         members = {}
         for plan in graph.ward:
+            new = _Member(plan.build(self._context(plan.name)), [_source(edge) for edge in plan.edges])
             old = self.members.get(plan.name)
-            sources = [_source(edge) for edge in plan.edges]
-            if old and old.plan and (old.plan.type, old.plan.params, old.sources) == (plan.type, plan.params, sources):
-                members[plan.name] = old
-            else:
-                members[plan.name] = _Member(plan.build(self._context(plan.name)), sources, plan)
+            members[plan.name] = old if old and (old.key, old.sources) == (new.key, new.sources) else new
 
         files = [member.node.file for member in members.values() if isinstance(member.node, TableFile)]
         if repeated := next((file for file in files if files.count(file) > 1), None):
@@ -81,21 +91,42 @@ class Wardroom:
                     members[name] = self.members.get(name) or _Member(node, [topic])
         return members
 
+    @property
+    def files(self) -> list[Path]:
+        return [member.node.file for member in self.members.values() if isinstance(member.node, TableFile)]
+
     def new_files(self, members: Mapping[str, _Member]) -> list[Path]:
-        new = [member.node for name, member in members.items() if member is not self.members.get(name)]
+        """The files that this run has not written to before."""
+        new = [member.node for member in members.values() if member.key not in self.states]
         return [node.file for node in new if isinstance(node, TableFile)]
 
-    def install(self, members: dict[str, _Member], saved: Mapping[str, Any]) -> None:
-        for name in [name for name, member in self.members.items() if member is not members.get(name)]:
-            self._retire(name)
+    def install(self, members: dict[str, _Member]) -> None:
+        """Put these members in the place of the present ones. If one of them can't start, those are put back."""
+        before = dict(self.members)
+        try:
+            self._swap(members)
+        except Exception:
+            self._swap({name: old if old is self.members.get(name) else _copy(old) for name, old in before.items()})
+            raise
+
+    def _swap(self, members: dict[str, _Member]) -> None:
+        for name, member in list(self.members.items()):
+            if member is not members.get(name):
+                with self._guarding(name):
+                    self._commit(member)
+                    self.members.pop(name).node.close()
+
         for name, member in members.items():
             if name not in self.members:
-                restore_state(member.node, saved.get(name, {}))
                 try:
+                    restore_state(member.node, snapshots.decode(self.states.get(member.key, _NO_STATE)))
                     member.node.open()
-                except OSError as error:
-                    raise RunError(f"ward node {name} can't start: {error}") from None
-                self.members[name] = member
+                    self.members[name] = member
+                    self._commit(member)
+                except InputError:
+                    raise
+                except Exception as error:
+                    raise RunError(f"ward node {name} can't start: {type(error).__name__}: {error}") from None
         self.members = dict(members)
 
     def deliver(self, tables: Mapping[Topic, pa.RecordBatch], tally: Tally, flush: bool = False) -> None:
@@ -110,22 +141,25 @@ class Wardroom:
                         tally.time(name, time.perf_counter() - began)
                 if flush:
                     outputs.append(member.node.flush())
-            fresh[name] = [batch for batch in outputs if batch is not None and batch.num_rows]
+                fresh[name] = [_conformed(batch, member.node) for batch in outputs if batch is not None and len(batch)]
         for source, batches in self.kept.items():
             batches += fresh[source]
 
-    def commit(self) -> dict[str, Any]:
-        """Have every node put its rows on disk, and return their states. Raises OSError if one of them can't."""
+    def commit(self) -> None:
+        """Have every node put its rows on disk, and note their states. Raises OSError if one of them can't."""
         errors = []
         for name, member in list(self.members.items()):
             with self._guarding(name):
                 try:
-                    member.node.commit()
+                    self._commit(member)
                 except OSError as error:
                     errors.append(error)
         if errors:
             raise errors[0]
-        return {name: state_of(member.node) for name, member in self.members.items()}
+
+    def _commit(self, member: _Member) -> None:
+        member.node.commit()
+        self.states[member.key] = snapshots.encode(state_of(member.node))
 
     def close(self) -> None:
         for name, member in list(self.members.items()):
@@ -134,12 +168,6 @@ class Wardroom:
         for name in list(self.members):
             with self._guarding(name):
                 self.members.pop(name).node.close()
-
-    def _retire(self, name: str) -> None:
-        with self._guarding(name):
-            self.members[name].node.flush()
-            self.members[name].node.commit()
-            self.members.pop(name).node.close()
 
     def _context(self, name: str) -> Context:
         return Context("", name, self._settings.out, self._settings.resuming, self._settings.run)
@@ -161,3 +189,23 @@ class Wardroom:
 
 def _source(edge: Edge) -> Topic | str:
     return edge.node if edge.port else Topic(edge.node)
+
+
+def _copy(member: _Member) -> _Member:
+    old = member.node
+    node = type(old)(**{name: getattr(old, name) for name in old.model_fields_set}).place(old.context)
+    inputs = {name: getattr(old, name) for name in old.input_ports}
+    return _Member(node.connect(inputs, old.output_streams()), member.sources)
+
+
+def _conformed(batch: pa.RecordBatch, node: WardNode) -> pa.RecordBatch:
+    """What a ward node has returned, with the columns of its output in their order. Those left out are unknown."""
+    if not isinstance(batch, pa.RecordBatch) or not node.output_ports:
+        raise TypeError(f"returned a {type(batch).__name__}; return None, or a pyarrow.RecordBatch for its output")
+    schema = arrow.table_schema(node.output_streams()[0])
+    if stray := set(batch.column_names) - set(schema.names):
+        raise ValueError(f"returned {', '.join(sorted(stray))}, but its output's columns are {', '.join(schema.names)}")
+    columns = [batch[name] if name in batch.column_names else pa.nulls(len(batch)) for name in schema.names]
+    return pa.RecordBatch.from_arrays(
+        [column.cast(of) for column, of in zip(columns, schema.types, strict=True)], schema=schema
+    )

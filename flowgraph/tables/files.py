@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 # The bound of the rows that wait while the disk is full: over an hour of vitals for 500 beds.
 MAX_WAITING_BYTES = 256_000_000
+TRIAL_ROWS = 1000
 
 
 def replace_file(path: Path, content: bytes) -> None:
@@ -80,14 +81,18 @@ class TableFile(WardNode):
             return
         import pyarrow as pa
 
-        self.waiting[:] = [pa.concat_batches(self.waiting)]
-        self._failing = True
-        try:
-            self.committed = self.append(self.waiting[0])
-        except OSError as error:
-            if self.waiting[0].nbytes > MAX_WAITING_BYTES:
-                raise RunError(f"can't write {self.file} ({error.strerror}), and no more rows can wait") from error
-            raise
+        rows = pa.concat_batches(self.waiting)
+        self.waiting[:] = [rows]
+        # After a failure a few rows try first, since formatting all of them each time would stall the ward.
+        for count in (TRIAL_ROWS, len(rows)) if self._failing else (len(rows),):
+            self._failing = True
+            try:
+                self.committed = self.append(self.waiting[0].slice(0, count))
+            except OSError as error:
+                if rows.nbytes > MAX_WAITING_BYTES:
+                    raise RunError(f"can't write {self.file} ({error.strerror}), and no more rows can wait") from error
+                raise
+            self.waiting[0] = self.waiting[0].slice(min(count, len(self.waiting[0])))
         self.waiting.clear()
         self._failing = False
 

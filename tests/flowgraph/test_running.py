@@ -140,7 +140,7 @@ def test_a_resumed_run_carries_on_as_if_it_had_never_stopped(checkpointed):
 def test_a_run_is_not_resumed_into_a_table_that_has_been_cut(checkpointed):
     (checkpointed / "level.csv").write_text("mine")
 
-    with pytest.raises(InputError, match="level.csv is shorter than the run left it"):
+    with pytest.raises(InputError, match="is shorter than the run left it"):
         run(toy_graph(ward=COUNTING), duration_s=200, out=checkpointed, resume=True)
     assert (checkpointed / "level.csv").read_text() == "mine"
 
@@ -208,3 +208,41 @@ def test_a_device_that_goes_away_leaves_a_gap_and_is_reconnected(tmp_path, caplo
     assert (len(means), means[0], means[2], means[-1]) == (8, 1, None, 1)
     assert table["time_utc"].null_count == 0
     assert caplog.messages == ["bed bed-01, node wave: unplugged; trying again"]
+
+
+def test_resuming_with_other_beds_names_and_sinks_repeats_no_row(tmp_path):
+    copying = {"copy": {"type": "sink.csv", "input": "mean"}}
+    renamed = toy_graph(3, average={"type": "toy.mean", "input": "total"})
+    del renamed["nodes"]["mean"]
+
+    run(toy_graph(3, ward=copying), duration_s=10, out=tmp_path)
+    run(toy_graph(1), duration_s=20, out=tmp_path, resume=True)
+    run(renamed, duration_s=25, out=tmp_path, resume=True)
+    run(toy_graph(3, ward=copying), duration_s=30, out=tmp_path, resume=True)
+
+    assert levels(tmp_path / "level.csv") == levels(tmp_path / "copy.csv") == expected_levels(3, 30)
+
+
+def test_a_run_that_cannot_start_overwrites_nothing(tmp_path):
+    run(toy_graph(), duration_s=2, out=tmp_path)
+
+    with pytest.raises(InputError, match="number of workers"):
+        run(toy_graph(), duration_s=1, out=tmp_path, overwrite=True, workers=0)
+
+    assert levels(tmp_path / "level.csv") == expected_levels(2, 2)
+
+
+def test_a_ward_nodes_rows_get_the_columns_of_its_output(tmp_path):
+    run(toy_graph(ward=COUNTING | {"counts": {"type": "sink.csv", "input": "count"}}), duration_s=2, out=tmp_path)
+
+    assert (tmp_path / "counts.csv").read_text() == "bed,time_s,rows,time_utc\n,0,4,\n"
+
+
+def test_a_resumed_bed_keeps_its_clock_though_it_fails_at_once_and_one_source_has_ended(tmp_path):
+    graph = toy_graph(short={"type": "toy.ramp", "length_s": 5}, **trouble(fuse=tmp_path / "fuse"))
+    run(graph, duration_s=600, out=tmp_path / "out")
+    (tmp_path / "fuse").touch()
+
+    results = run(graph, duration_s=603, out=tmp_path / "out", resume=True, realtime=True)
+
+    assert levels(results["level"]) == expected_levels(2, 603)

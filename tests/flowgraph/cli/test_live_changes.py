@@ -3,7 +3,7 @@ import signal
 
 import pytest
 
-from tests.flowgraph.driving import Run, expected_levels, toy_graph, wait_for, write_graph
+from tests.flowgraph.driving import Run, expected_levels, levels, toy_graph, wait_for, write_graph
 
 
 def ward(*beds):
@@ -56,3 +56,19 @@ def test_a_full_disk_is_an_error_and_an_alert_and_loses_nothing_once_there_is_ro
 
     first = of("bed-01", run.levels)
     assert first == expected_levels(1, len(first))
+
+
+def test_a_sink_that_cannot_start_leaves_the_old_one_writing(tmp_path):
+    def copying(path):
+        return toy_graph(1, {"realtime": True}, {"copy": {"type": "sink.csv", "input": "mean", "path": path}})
+
+    with Run(tmp_path, copying("copy.csv"), "--executor", "local") as run:
+        run.wait_until_s(1)
+        write_graph(tmp_path, copying("level.csv/below-a-file.csv"))
+        run.process.send_signal(signal.SIGHUP)
+        wait_for(lambda: "the old one goes on" in run.log, "the refusal")
+        run.wait_until_s(len(run.levels) + 2)
+        run.process.terminate()
+        assert run.finish() == 0
+
+    assert levels(run.out / "copy.csv") == run.levels
