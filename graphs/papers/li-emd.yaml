@@ -8,7 +8,17 @@ beds:
   - {id: "bed-{n:02}", count: 1}
 
 nodes:
-  radar: {type: source.simulated_cw, seed: "${seed}", breath_shape: li, breathing_bpm: 15, heart_bpm: 82, length_s: 120}
+  # The chest of the thesis's section 2.1.2.
+  radar:
+    type: source.simulated_cw
+    seed: "${seed}"
+    breath_shape: li
+    beat_shape: li
+    depth_mm: 8
+    heartbeat_mm: 0.5
+    breathing_bpm: 15
+    heart_bpm: 78
+    length_s: 120
   chest: {use: chains/arctangent.yaml, input: radar}
 
   slow: {type: filter.decimate, input: chest, rate_hz: 25}

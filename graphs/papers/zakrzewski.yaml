@@ -8,7 +8,15 @@ beds:
   - {id: "bed-{n:02}", count: 1}
 
 nodes:
-  radar: {type: source.simulated_cw, seed: "${seed}", breathing_bpm: 14, heart_bpm: 76, length_s: 120}
+  radar:
+    type: source.simulated_cw
+    seed: "${seed}"
+    beat_shape: li
+    depth_mm: 5
+    heartbeat_mm: 0.4
+    breathing_bpm: 14
+    heart_bpm: 76
+    length_s: 120
   chest: {use: chains/zakrzewski.yaml, input: radar}
 
   slow: {type: filter.decimate, input: chest, rate_hz: 20}
