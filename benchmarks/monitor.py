@@ -1,6 +1,7 @@
 """What watching costs a ward, and how smooth the page is: python -m benchmarks.monitor [--beds 200].
 
-One run of the simulated ward on Ray is measured with nobody watching, and then with each sort of watcher.
+One run of the simulated ward on Ray is measured with nobody watching, and then with each sort of watcher. If the
+first and the last row differ, the machine was busy with something else.
 """
 
 import argparse
@@ -18,6 +19,8 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+
+from flowgraph.monitor.channels import WAVES_LINGER_S
 
 WARM_UP_S = 35
 SETTLE_S = 3
@@ -62,7 +65,14 @@ def pages(port: int, reading: int, stalled: int = 0) -> Iterator[None]:
             connection.sendall(b"GET /api/v1/live HTTP/1.1\r\nHost: localhost\r\n\r\n")
             if number < reading:
                 threading.Thread(target=read, args=(connection,), daemon=True).start()
+            stack.callback(hang_up, connection)
         yield
+
+
+def hang_up(connection: socket.socket) -> None:
+    """Closing alone would leave a connection open for as long as a thread reads from it."""
+    with suppress(OSError):
+        connection.shutdown(socket.SHUT_RDWR)
 
 
 @contextmanager
@@ -76,6 +86,12 @@ def scraper(port: int) -> Iterator[None]:
     threading.Thread(target=scrape, daemon=True).start()
     yield
     done.set()
+
+
+@contextmanager
+def pause(seconds: float) -> Iterator[None]:
+    time.sleep(seconds)
+    yield
 
 
 def measure(driver: psutil.Process, port: int, seconds: float) -> tuple[float, float]:
@@ -113,6 +129,7 @@ def report(driver: psutil.Process, port: int, seconds: float) -> None:
         "1 page": pages(port, 1),
         "50 pages": pages(port, 50),
         "1 page and 50 stalled": pages(port, 1, stalled=50),
+        "nobody, again": pause(WAVES_LINGER_S),
     }
     print("| Watching | Driver CPU, of a core | Ratio to nobody | Rows within 250 ms |\n|---|---|---|---|")
     loads = []
