@@ -75,7 +75,7 @@ def _series_hz(fundamental_hz: float, harmonics: int, rate_hz: float) -> FloatAr
 
 
 def _phases(count: int, rate_hz: float, frequencies_hz: FloatArray) -> FloatArray:
-    return np.arange(count)[:, None] * (2 * np.pi / rate_hz * frequencies_hz)
+    return np.multiply.outer(np.arange(count), 2 * np.pi / rate_hz * frequencies_hz)
 
 
 def _unexplained(values: FloatArray, rate_hz: float, frequencies_hz: FloatArray) -> FloatArray:
