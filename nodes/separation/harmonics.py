@@ -71,7 +71,7 @@ def _fundamental_hz(values: FloatArray, rate_hz: float, band_hz: tuple[float, fl
 
 
 def _series_hz(fundamental_hz: float, harmonics: int, rate_hz: float) -> FloatArray:
-    return fundamental_hz * np.arange(1, max(1, min(harmonics, int(rate_hz / 2 / fundamental_hz))) + 1)
+    return fundamental_hz * np.arange(1, max(1, min(harmonics, int(rate_hz / 2 / fundamental_hz))) + 1, dtype=float)
 
 
 def _phases(count: int, rate_hz: float, frequencies_hz: FloatArray) -> FloatArray:
