@@ -56,7 +56,9 @@ def night(name: str, radar: dict) -> None:
     correlation = np.abs((found * true).mean(axis=1)) / (found.std(axis=1) * true.std(axis=1))
     demodulated = measuring & np.repeat(correlation > MIN_CORRELATION, STRETCH_S)
 
-    in_millimetres = claimed.reshape(-1, STRETCH_S).all(axis=1)
+    # An apnea has no depth to compare.
+    breathing = np.isfinite(bed.truth["resp_rate_bpm"])
+    in_millimetres = (claimed & breathing).reshape(-1, STRETCH_S).all(axis=1)
     errors = np.abs((found * true).mean(axis=1) / true.var(axis=1) - 1)[in_millimetres]
     worst = f"{errors.max():.1%}" if len(errors) else "-"
     print_row(name, f"{demodulated[still].mean():.1%}", f"{claimed[still].mean():.1%}", worst, len(errors))

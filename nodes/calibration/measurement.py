@@ -1,5 +1,6 @@
 """Measuring a receiver's imbalance from a recording, and refusing one that can't show it."""
 
+import logging
 import math
 from collections.abc import Callable
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from flowgraph import Input, InputError, Kind, Output, WindowNode
-from nodes.arrays import ComplexArray, FloatArray
+from nodes.arrays import BoolArray, ComplexArray, FloatArray
 from nodes.calibration.arc import squared_distance
 from nodes.calibration.ellipse import Ellipse, fit_ellipse, fit_ellipse_algebraic
 from nodes.calibration.imbalance import Imbalance, gram_schmidt, imbalance_from_extrema, imbalance_from_spectrum
@@ -17,6 +18,8 @@ from nodes.calibration.stored import load_stored
 from nodes.demodulation.arctangent import demodulate_arctangent
 from nodes.demodulation.shapes import recognise
 from nodes.kinds import IQ
+
+log = logging.getLogger("flowgraph")
 
 ImbalanceMethod = Literal["geometric", "algebraic", "extrema", "spectrum"]
 
@@ -40,6 +43,13 @@ STEADY_RAD = 0.15
 
 # Points further from their ellipse than this share of its radius come from more than one reflector, or are too noisy.
 MAX_RESIDUAL = 0.15
+
+# A sample this many ordinary steps away from both of its neighbours is a glitch.
+SPIKE_STEPS = 5.0
+
+# Clipped samples are left out. Up to the first share they may be the flat peaks of a coarse converter.
+WARNED_CLIPPED = 0.1
+MOST_CLIPPED = 0.7
 
 # The whole of a longer recording is not needed.
 MOST_POINTS = 50_000
@@ -89,10 +99,19 @@ def measure_imbalance(iq: ComplexArray, method: ImbalanceMethod = "geometric") -
     if not (np.ptp(iq.real) and np.ptp(iq.imag)):
         raise InputError("I or Q never changes, so there is no imbalance to measure. Check that both were recorded")
 
-    points = iq[:: math.ceil(len(iq) / MOST_POINTS)].copy()
-    ellipse, arc_rad, residual = _survey(iq, points)
+    usable = iq[~_is_spike(iq)]
+    clipped = _is_clipped(usable.real) | _is_clipped(usable.imag)
+    if clipped.mean() > MOST_CLIPPED:
+        raise InputError(f"{clipped.mean():.0%} of the samples are clipped. Lower the gain, and record again")
+    if clipped.mean() > WARNED_CLIPPED:
+        log.warning("%.0f%% of the samples are clipped; the ellipse is fitted to the rest", 100 * clipped.mean())
+
+    points = usable[~clipped][:: math.ceil(len(usable) / MOST_POINTS)].copy()
+    ellipse, arc_rad, residual = _survey(usable, points)
     _require_arc(method, arc_rad)
     if method in ("extrema", "spectrum"):
+        if clipped.mean() > WARNED_CLIPPED:
+            raise InputError(f"the {method} method needs the peaks that clipping has cut off; use geometric")
         _require_steady_speed(method, iq, ellipse)
 
     imbalance = METHODS[method](points if method in ("geometric", "algebraic") else iq)
@@ -102,6 +121,16 @@ def measure_imbalance(iq: ComplexArray, method: ImbalanceMethod = "geometric") -
     return Calibration.model_validate(
         {"method": method, "arc_deg": math.degrees(arc_rad), "residual": residual} | found
     )
+
+
+def _is_spike(iq: ComplexArray) -> BoolArray:
+    steps = np.abs(np.diff(iq, prepend=iq[1], append=iq[-2]))
+    return np.minimum(steps[:-1], steps[1:]) > SPIKE_STEPS * np.quantile(steps, 0.9) + 0.1 * iq.std()
+
+
+def _is_clipped(channel: FloatArray) -> BoolArray:
+    """Samples at either extreme. Where nothing is clipped they are too few to miss."""
+    return (channel == channel.min()) | (channel == channel.max())
 
 
 def _survey(iq: ComplexArray, points: ComplexArray) -> tuple[Ellipse, float, float]:

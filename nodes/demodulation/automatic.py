@@ -220,6 +220,9 @@ class Automatic(Node, type="demodulate.auto"):
         if shape.form == "line" and self.shape and self._runs_against(shape):
             shape = self.tracker.shape = shape._replace(axis=-shape.axis)
 
+        if self.shape is None and shape.width <= 1e-9 * shape.length:
+            self.warn("there is only one channel, which folds motion near its null points and can multiply the rates")
+
         self.radius = self._radius_of(shape)
         self.frame = frame_of(shape, self.radius)
         self.shape = shape

@@ -19,6 +19,9 @@ KAISER_BETA = 5.9
 # A rate worked out from time stamps may fall this far short of a round figure, and should decimate as that would.
 RATE_TOLERANCE = 0.01
 
+# The filter grows with the factor: at this one it holds 12 MB of I/Q.
+MOST_FACTOR = 20_000
+
 
 def anti_alias_taps(factor: int) -> FloatArray:
     """A linear-phase low-pass for keeping every `factor`th sample. It delays by HALF_LENGTH output samples."""
@@ -74,6 +77,10 @@ class Decimate(Node, type="filter.decimate"):
         return np.zeros((HALF_LENGTH + 1) * self.factor - 1, bool)
 
     def output_type(self) -> StreamType:
+        if self.factor > MOST_FACTOR:
+            most_hz = MOST_FACTOR * self.rate_hz
+            raise ValueError(f"{self.input} is too fast: the limit is {most_hz:g} Hz; is that a carrier, not a rate?")
+
         rate_hz = self.input.rate_hz / self.factor
         lag_s = HALF_LENGTH / rate_hz if self.factor > 1 else 0.0
         return self.input.replace(rate_hz=rate_hz, lag_s=self.input.lag_s + lag_s)

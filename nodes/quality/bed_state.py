@@ -17,7 +17,7 @@ MOST_LOST = 0.25
 
 # Clipping is flagged from this share of a second. The tips of breaths can be spared, but not this share of CLIPPED_S.
 FLAGGED_CLIPPED = 0.02
-MOST_CLIPPED = 0.5
+MOST_CLIPPED = 0.7
 CLIPPED_S = 6
 
 # The quality of a waveform that is not the arctangent of an arc.

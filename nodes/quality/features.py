@@ -57,7 +57,7 @@ STRIDE_S = 0.03
 TURNING_S = 0.2
 
 # What is usual is this quantile of the last 90 s: an apnea of a minute does not lower it, nor 20 s of movement raise it.
-# Unless it is plainly breathing, a second counts as at most so many times the usual, so movement raises it slowly.
+# Unless it is plainly breathing, a second counts as at most so many times the usual: movement raises it slowly.
 USUAL_S = 90
 USUAL_QUANTILE = 0.75
 MOST_COUNTED = 1.6

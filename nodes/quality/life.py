@@ -38,6 +38,9 @@ FEWEST_CYCLES = 7
 TURN_SHARE = 0.3
 TURN_NOISES = 6.0
 
+# Swings over this share of the range that come faster than any heart beats are those of a fan or a pump.
+MACHINE_SHARE = 0.6
+
 # A drift may turn back once, though not along half a circle. On a thin path two turns make a breath; a wide one
 # takes more.
 THIN_TURNS = 2
@@ -69,7 +72,7 @@ def shows_life(iq: ComplexArray, rate_hz: float, shape: Shape | None = None) -> 
     shape, smooth = shape or recognise(iq, rate_hz), fall > MIN_FALL
     if shape.residual < MAX_PATH_WIDTH * shape.length:
         half_a_circle = shape.arc is not None and shape.arc.span_rad > math.pi
-        return (smooth or _is_bent(iq, shape)) and _turns(iq, shape) >= THIN_TURNS - half_a_circle
+        return (smooth or _is_bent(iq, shape)) and _turns(iq, rate_hz, shape) >= THIN_TURNS - half_a_circle
     if fall < MIN_BURSTY_FALL:
         return False
 
@@ -78,7 +81,7 @@ def shows_life(iq: ComplexArray, rate_hz: float, shape: Shape | None = None) -> 
         return True
     if not smooth or length_s < SHORTEST_WIDE_S:
         return False
-    return _turning_rhythm(iq) > MIN_RHYTHM if shape.form == "blob" else _turns(iq, shape) >= WIDE_TURNS
+    return _turning_rhythm(iq) > MIN_RHYTHM if shape.form == "blob" else _turns(iq, rate_hz, shape) >= WIDE_TURNS
 
 
 def step_spectrum(iq: ComplexArray, rate_hz: float) -> tuple[float, float]:
@@ -129,13 +132,16 @@ def _survey(spectrum: ComplexArray, fastest_bin: int) -> tuple[float, float]:
     return fall, line
 
 
-def _turns(iq: ComplexArray, shape: Shape) -> int:
-    """How often the I/Q turns back along its arc or line."""
+def _turns(iq: ComplexArray, rate_hz: float, shape: Shape) -> int:
+    """How often the I/Q turns back along its arc or line; not at all if only a machine could do it so often."""
     if shape.arc:
         ellipse = shape.arc.ellipse
         along = ellipse.radius * demodulate_arctangent(gram_schmidt(iq - ellipse.centre, *ellipse.imbalance))
     else:
         along = (iq * shape.axis.conjugate()).real.copy()
+
+    if _count_turns(along, MACHINE_SHARE * np.ptp(along)) > 2 * FASTEST_RHYTHM_HZ * len(iq) / rate_hz:
+        return 0
 
     along = thin(along.astype(np.complex128))[0].real.copy()
     noise = np.median(np.abs(np.diff(along, 2))) / 1.65  # a second difference of unit noise has that median size

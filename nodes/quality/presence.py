@@ -146,9 +146,15 @@ class Presence:
         if self.person:
             return self._judge_return(self.person, window) if self.disturbed else self._judge_pause(self.person, window)
 
-        half_a_breath = shape.arc is not None and shape.clean and shape.arc.span_rad > math.pi
-        waited = self._age_s >= (WINDOW_S if half_a_breath else EMPTY_AFTER_S)
-        return "absent" if waited or self._verdict == "absent" else "starting"
+        waited = self._verdict == "absent" or self._age_s >= WINDOW_S
+        if waited or (self._age_s >= EMPTY_AFTER_S and not self._may_be_a_slow_breath(window, shape)):
+            return "absent"
+        return "starting"
+
+    def _may_be_a_slow_breath(self, window: ComplexArray, shape: Shape) -> bool:
+        if shape.arc:
+            return shape.arc.span_rad > math.pi
+        return shape.form == "blob" and step_spectrum(window, self.rate_hz)[0] > MIN_FALL
 
     def _has_calmed(self) -> bool:
         """Whether the last few seconds show life, after a movement that went unmarked has spoilt the rest."""

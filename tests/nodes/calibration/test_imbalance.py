@@ -121,3 +121,13 @@ def test_self_calibration_follows_a_receiver_that_warms_up():
     _, found = run_node(SelfCalibration(), signal(IQ, iq, 50))
 
     assert found["phase_imbalance_deg"][-1] == pytest.approx(15, abs=1)
+
+
+def test_clipped_samples_and_a_glitch_are_left_out(caplog):
+    iq = (swing(0.9, noise_size=0.005) - (3 - 2j)).view(float).clip(-0.95, 0.95).view(complex)
+    glitched = swing(0.8)
+    glitched[300] = 40
+
+    for found in (measure_imbalance(iq), measure_imbalance(glitched)):
+        assert found.imbalance == pytest.approx((1.2, math.radians(20)), rel=0.02)
+    assert caplog.text.count("clipped") == 1

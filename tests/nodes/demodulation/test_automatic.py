@@ -73,12 +73,13 @@ def test_without_a_carrier_nothing_is_millimetres():
     assert not fit["millimetres"].any()
 
 
-def test_a_single_channel_is_demodulated_linearly():
+def test_a_single_channel_is_demodulated_linearly_with_a_warning(caplog):
     chest_mm = wave(TIME_S, 15, 0.5) + pulses(TIME_S, height_mm=0.1)
 
     chest, fit = demodulated(echo(chest_mm, start_rad=1.4).real + 2)
 
     assert set(fit["method"][2:]) == {"linear"}
+    assert caplog.text.count("only one channel") == 1
     assert not fit["millimetres"].any()
     assert abs(np.corrcoef(chest[1000:], chest_mm[1000:])[0, 1]) > 0.99
 

@@ -104,3 +104,8 @@ def test_only_short_gaps_are_bridged(chunk_s):
     bridged = run_node(Bridge(max_gap_s=0.1), signal(DISPLACEMENT, damaged, 100), chunk_s=chunk_s)
 
     np.testing.assert_allclose(bridged.values, expected)
+
+
+def test_a_carrier_given_as_the_rate_is_refused():
+    with pytest.raises(ValueError, match="is that a carrier"):
+        run_node(Decimate(), signal(IQ, np.ones(10), 24e9))

@@ -76,6 +76,8 @@ EMPTY_BEDS = {
     "random walk": NOISE + np.cumsum(noise(len(TIME_S), 0.02, 1)),
     "pink noise": np.fft.ifft(np.fft.fft(NOISE) / np.sqrt(abs(np.fft.fftfreq(len(TIME_S))) + 1e-4)),
     "filtered noise": NOISE + low_passed(1.5, 2),
+    "a fan": NOISE + echo(wave(TIME_S, 260, 0.8)),
+    "a pump": NOISE + echo(wave(TIME_S, 720, 0.8)),
     "mains": NOISE + 0.2 * np.sin(2 * np.pi * 49.9 * TIME_S),
 }
 

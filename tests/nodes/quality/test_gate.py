@@ -15,7 +15,7 @@ from nodes.quality.gate import Gate
 from nodes.quality.model import SHIPPED, GateModel
 from nodes.quality.training import Examples, cross_validate, examples_of, export, fit_classifier, pooled, tally
 from nodes.simulation import simulate_cw
-from tests.nodes.quality.beds import K_BAND_HZ, clock, echo, wave
+from tests.nodes.quality.beds import K_BAND_HZ, clock, during, echo, noise, wave
 
 SCENE = "movement@20+6, posture@55+8, apnea@80+20"
 
@@ -56,13 +56,13 @@ def test_the_default_gate_is_97_percent_right_on_people_that_it_has_not_seen():
 
 
 def test_as_published_a_movement_is_marked_for_as_long_as_it_is_in_the_window():
-    bed = simulate_cw(60, seed=5000, scene="movement@25+4=2")
+    time_s = clock(60)
+    iq = echo(wave(time_s, 15, 2) + during(time_s, 25, 29) * wave(time_s, 45, 25)) + noise(6000, 0.01)
 
-    marked = run_node(Gate(published=True), bed.signal)["state"] == "moving"
+    marked = run_node(Gate(published=True), signal(IQ, iq, 100, carrier_hz=K_BAND_HZ))["state"] == "moving"
 
     assert marked[26:36].all()
-    assert not marked[10:25].any()
-    assert not marked[41:].any()
+    assert not marked[np.r_[:25, 40:60]].any()
 
 
 @pytest.mark.parametrize("classifier", ["svm", "tree", "logistic", "knn"])
