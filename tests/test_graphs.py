@@ -28,6 +28,7 @@ profileCfg 0 60.25 7 6 60 0 0 65 1 200 4000 0 0 30
 chirpCfg 0 0 0 0 0 0 0 1
 frameCfg 0 0 2 0 50 1 0
 lvdsStreamCfg -1 0 1 0
+vitalSignsCfg 0.3 1.5 256 512 4 0.1 0.05 100000 300000
 """
 
 
