@@ -24,6 +24,9 @@ START_UP_S = 120.0
 
 LOOK_FOR_HOSTS_S = 2.0
 
+# A shard that is busy for more than this share of its time has little left with which to make up for a restart.
+CROWDED = 0.5
+
 # Beds are moved when one shard is this much of a core busier than another. Loads are averaged over about LOAD_S.
 IMBALANCE = 0.3
 LOAD_S = 5.0
@@ -120,11 +123,15 @@ class Fleet:
                 self.shards.append(ShardRecord(name, host, worker, self._briefing()))
 
     def choose(self, bed: BedRecord) -> ShardRecord | None:
-        """The least loaded of the shards that can take a bed."""
-        allowed = [s for s in self.shards if s.ready and (bed.plan.host is None or bed.plan.host in s.host.names)]
-        if bed.devices:
-            allowed = [s for s in allowed if any(bed.devices & other.devices for other in s.beds.values())] or allowed
-        return min(allowed, key=lambda shard: shard.weight, default=None)
+        """The least loaded of the shards that can take a bed. Rather than crowd one, wait for another that is starting."""
+        allowed = [shard for shard in self.shards if bed.plan.host in (None, *shard.host.names)]
+        for shard in allowed if bed.devices else ():
+            if any(bed.devices & other.devices for other in shard.beds.values()):
+                return shard
+
+        best = min((shard for shard in allowed if shard.ready), key=lambda shard: shard.weight, default=None)
+        crowded = self._settings.live and best is not None and best.weight > CROWDED
+        return None if crowded and not all(shard.ready for shard in allowed) else best
 
     def surplus(self) -> Iterator[tuple[ShardRecord, BedRecord]]:
         """Beds to take off the busiest shard. Moving a device's bed costs it a gap, so others go first."""
