@@ -145,11 +145,11 @@ def parse(text: str, source: str, problems: Problems) -> Value | None:
 
 
 def _yaml_hint(text: str, line: int) -> str:
-    written = "".join(text.splitlines()[line : line + 1])
+    written = "".join(text.splitlines()[max(line - 1, 0) : line + 1])  # a fault may show a line late
     if "\t" in written:
         return "; indent with spaces, not tabs"
     if "\xa0" in written:
-        return "; the line holds a no-break space, where YAML needs a plain one"
+        return "; this line or the one above holds a no-break space, where YAML needs a plain one"
     return '; inside { } or [ ], put quotes round "${name}"' if "${" in written else ""
 
 

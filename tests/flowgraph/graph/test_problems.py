@@ -70,6 +70,7 @@ def test_every_problem_comes_at_once_with_its_place():
         ("nodes: {a: {type: toy.ramp, input: a}}", "takes no input"),
         ("nodes: {a: {type: toy.ramp, offset: ${x}}}", 'put quotes round "${name}"'),
         ("nodes:\n\ta: 1", "spaces, not tabs"),
+        ("description:\xa0x\nnodes: {}", "no-break space"),
         ("nodes: !!python/object:os.system {}", "takes no tags"),
         ("nodes: {a: {use: g.yaml}}", "uses itself"),
         ("nodes: {a: {use: chains/iqq.yaml}}", "did you mean chains/iq?"),
