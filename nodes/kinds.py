@@ -1,7 +1,6 @@
 """The kinds of stream that radar nodes pass to each other."""
 
-from flowgraph import Kind
-from flowgraph.streams import Display
+from flowgraph import Display, Kind
 
 STATES = ("starting", "measuring", "moving", "absent", "no_signal")
 

@@ -4,7 +4,7 @@
 const STALE_MS = 2500;
 const RETRY_MS = 1000;
 
-const REFUSALS = { 401: "The token was refused. Reload the page to enter it again", 403: "The run refuses this address" };
+const REFUSED = "The token was refused. Reload the page to enter it again";
 
 export class Link {
   #abort = new AbortController();
@@ -40,7 +40,7 @@ export class Link {
     try {
       const response = await fetch(address(bed), { signal: AbortSignal.any([closed, stale.signal]) });
       if (response.status === 404 && bed !== null) return this.onNoBed();
-      if (!response.ok) return REFUSALS[response.status] ?? (await response.json()).error;
+      if (!response.ok) return response.status === 401 ? REFUSED : (await response.json()).error;
 
       for await (const message of messages(response.body)) {
         if (message.end) return message.end;

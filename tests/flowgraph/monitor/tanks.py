@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from flowgraph import ROWS, Input, Kind, Node, Output, Source, WardNode, state
-from flowgraph.streams import Display
+from flowgraph import ROWS, Display, Input, Kind, Node, Output, Source, WardNode, state
 
 SLOSH = Kind("slosh", dtype="float64", unit="cm")
 ECHO = Kind("echo", dtype="complex128")

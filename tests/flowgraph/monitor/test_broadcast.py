@@ -94,7 +94,8 @@ def served(monkeypatch):
 
     with ExitStack() as stack:
         monitor = stack.enter_context(server.serve(supervisor, 0, Access()))
-        stack.enter_context(closing(supervisor.delivery)).open(graph, False)
+        stack.enter_context(closing(supervisor.delivery)).claim(graph, overwrite=False)
+        supervisor.delivery.open(graph)
         loop = threading.Thread(target=supervisor.run, args=(start_executor("local", None, None), monitor.note_turn))
         loop.start()
         stack.callback(loop.join)
