@@ -189,11 +189,13 @@ class Breathing(Node, type="estimate.breathing"):
         if effort.pause_s < LONG_PAUSE_BREATHS * breath_s or not effort.pause_s:
             return
 
-        rhythm = self._rhythm(position, max(SHORTEST_S, LONG_PAUSE_BREATHS * breath_s))
-        same_rate = abs(rhythm.rate_bpm - breather.rate_bpm) < SAME_RATE_SHARE * breather.rate_bpm
-        if not same_rate or rhythm.confidence < CLEAR_CONFIDENCE:
+        rhythm = self._rhythm(position, max(SHORTEST_S, LONG_PAUSE_BREATHS * breath_s or effort.pause_s))
+        other_rate = abs(rhythm.rate_bpm - breather.rate_bpm) > SAME_RATE_SHARE * breather.rate_bpm
+        if other_rate or rhythm.confidence < CLEAR_CONFIDENCE:
             return
-        if breather.moved or effort.pause_s > NEW_VIEW_S:
+
+        # Before the first rate, what seemed usual may have been somebody getting into bed.
+        if breather.moved or not breath_s or effort.pause_s > NEW_VIEW_S:
             self._take_as_usual(position, rhythm)
         elif effort.depth > APNEA_DEPTH:
             effort.shorten_pause(LONG_PAUSE_BREATHS * breath_s - 1)

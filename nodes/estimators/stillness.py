@@ -2,7 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -45,7 +45,7 @@ class StillWindows:
     twitches_s: deque[float] = field(default_factory=deque)
 
     @classmethod
-    def of(cls, length_s: float) -> "StillWindows":
+    def of(cls, length_s: float) -> Self:
         return cls(Windows(length_s, 1.0, shortest_s=0.5))
 
     def feed(self, chest: Signal, quality: Rows | None) -> list[Still]:
@@ -77,7 +77,7 @@ class StillWindows:
         values = values[-round(self.still_s * rate_hz) :]
         speed = np.empty(len(values))
         np.subtract(values[1:], values[:-1], out=speed[1:])
-        speed[0] = speed[min(1, len(speed) - 1)] if len(speed) > 1 else 0.0
+        speed[0] = speed[1] if len(speed) > 1 else 0.0
 
         usable = np.ones(len(speed))
         while self.twitches_s and self.twitches_s[0] + FADE_S < time_s - self.windows.length_s:

@@ -12,7 +12,7 @@ BEFORE = 24
 AFTER = 3
 
 # One neighbour is a noisier yardstick than the mean of many, so it counts for less.
-NEIGHBOUR_WEIGHT = 0.3
+NEIGHBOUR_WEIGHT = 0.35
 
 
 @kernel
@@ -27,10 +27,12 @@ def mend_changes(changes: FloatArray, threshold: float) -> None:
         usual = 0.0
         for earlier in range(index - BEFORE + 1, index):
             usual += abs(changes[earlier] - changes[earlier - 1]) / (BEFORE - 1)
-        usual = max(usual, NEIGHBOUR_WEIGHT * abs(before - changes[index - 2]))
 
-        around_step = max(usual, NEIGHBOUR_WEIGHT * max(abs(after - before), abs(later - after)))
-        around_spike = max(usual, abs(here + after - before - later), abs(changes[index + 3] - later))
+        # A ring with three samples to a cycle looks level two samples to each side, but not three.
+        behind = max(abs(before - changes[index - 2]), abs(changes[index - 2] - changes[index - 3]))
+        ahead = abs(changes[index + 3] - later)
+        around_step = max(usual, NEIGHBOUR_WEIGHT * max(behind, abs(after - before), abs(later - after), ahead))
+        around_spike = max(usual, NEIGHBOUR_WEIGHT * behind, abs(here + after - before - later), ahead)
         if abs(here - (before + after) / 2) > threshold * around_step:
             changes[index] = (before + after) / 2
         elif abs(here - after) / 2 > threshold * around_spike:

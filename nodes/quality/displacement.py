@@ -32,6 +32,10 @@ SURELY_A_BODY = 4.0
 RANDOM_CREST = 2.2
 RANDOM_CORRELATION = 0.35
 
+# From this many changes on, it is enough that their correlations are within so many standard deviations of chance.
+MANY_SAMPLES = 450
+CHANCE_DEVIATIONS = 3.5
+
 # A live sensor never repeats one value for this long.
 STUCK_S = 2.0
 
@@ -75,14 +79,21 @@ def motion_over_noise(values: FloatArray, rate_hz: float) -> float:
     return motion / noise if noise else 0.0
 
 
-def is_random_phase(values: FloatArray) -> bool:
-    """Whether this is the unwrapped phase of no echo at all, whose changes are independent and spread evenly."""
-    changes = np.diff(values)
+def is_random_walk(values: FloatArray) -> bool:
+    """Whether the changes are independent, as in the unwrapped phase of no echo at all.
+
+    Few samples can't show that by themselves, so their changes must also be spread evenly, as such a phase's are.
+    """
+    changes = values[1:] - values[:-1]
     energy = changes @ changes
-    independent = (
-        np.count_nonzero(changes) > 0.9 * len(changes) and abs(changes[1:] @ changes[:-1]) < RANDOM_CORRELATION * energy
-    )
-    return bool(independent and np.abs(changes).max() < RANDOM_CREST * np.sqrt(energy / len(changes)))
+    if not abs(changes[1:] @ changes[:-1]) < RANDOM_CORRELATION * energy:
+        return False
+    if len(changes) >= MANY_SAMPLES:
+        chance = CHANCE_DEVIATIONS * energy / np.sqrt(len(changes))
+        return all(abs(changes[lag:] @ changes[:-lag]) < chance for lag in range(1, 5))
+
+    even = np.abs(changes).max() < RANDOM_CREST * np.sqrt(energy / len(changes))
+    return bool(even and np.count_nonzero(changes) > 0.9 * len(changes))
 
 
 def agitation(values: FloatArray, rate_hz: float) -> FloatArray:
@@ -139,7 +150,7 @@ class DisplacementQuality(Node, type="quality.displacement"):
             return "starting", 0.0
 
         ratio = motion_over_noise(values, self.input.rate_hz)
-        no_echo = is_random_phase(values)
+        no_echo = is_random_walk(values)
         if ratio > 1 and not no_echo:
             self.occupied |= ratio > SURELY_A_BODY
             return "measuring", 1 - 1 / ratio
@@ -154,16 +165,17 @@ class DisplacementQuality(Node, type="quality.displacement"):
 
     def _is_moving(self, time_s: float, last_second: FloatArray) -> bool:
         latest = agitation(last_second, self.input.rate_hz)
+        too_fast = self.input.unit == "mm" and latest[0] > FASTEST_BREATH_MM_PER_S
         if len(self.agitations) < FEWEST_USUAL_S:
             self.agitations.append(latest)
-            return False
+            return bool(too_fast) and motion_over_noise(last_second, self.input.rate_hz) > SURELY_A_BODY
 
         usual = np.sort(self.agitations, axis=0)[int(USUAL_QUANTILE * len(self.agitations))]
         self.agitations.append(np.minimum(latest, self.movement_ratio * usual))
 
         # Breathing that resumes after an apnea is much faster than the heartbeat alone, but not much rougher.
         faster, rougher = latest > self.movement_ratio * usual
-        moving = faster and (rougher or (self.input.unit == "mm" and latest[0] > FASTEST_BREATH_MM_PER_S))
+        moving = faster and (rougher or too_fast)
         if moving or rougher:
             self.disturbed_at_s = time_s
         return bool(moving)

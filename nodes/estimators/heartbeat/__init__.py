@@ -1,1 +1,1 @@
-"""The steps of the default heart rate: harmonics, features, periodicity, tracker and template, joined in monitor."""
+"""The steps of the default heart rate. `features` prepares a window, and `monitor` follows one person through them."""

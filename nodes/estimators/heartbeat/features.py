@@ -35,6 +35,9 @@ CHANNELS = 1 + len(ENVELOPE_BANDS_HZ)
 # No heart's line is weaker than this share of the motion's power. Without a bound, rounding error would be whitened.
 DYNAMIC_RANGE = 1e-5
 
+# The mean square of a Hann window, over its mean.
+HANN_POWER = 0.75
+
 # The ends of a window fade over this long before it is filtered.
 EDGE_S = 0.4
 
@@ -56,7 +59,7 @@ class Features(NamedTuple):
     Attributes:
         channels: Shaped (channels, samples at `FEATURE_HZ`); a slow signal has fewer than `CHANNELS`. Noise has a
             power near 1.
-        wave: The first channel before its gain control, which would blur the time of a beat.
+        wave: The first channel with its lines and bursts as they are, since evening them out blurs a beat's time.
         clutter: The body's own broadband motion, which can bury a heartbeat, relative to the slow motion.
         breathing_bpm: The rhythm that was taken out; NaN if none was.
     """
@@ -148,8 +151,8 @@ def _steady_envelope(band: ComplexArray, usable: FloatArray) -> FloatArray:
 
 def _whitened_bands(
     speed: FloatArray, quick: FloatArray, rest: FloatArray, usable: FloatArray, rate_hz: float, bands: _Bands
-) -> tuple[ComplexArray, float]:
-    """The analytic signal of each band of `rest`, which is the high-passed speed `quick` without the breathing."""
+) -> tuple[ComplexArray, FloatArray, float]:
+    """The analytic signal of each band, the wave and the clutter. `rest` is the high-passed `quick` less breathing."""
     soft, hann = _tapers(len(speed), rate_hz)
     size = round(FFT_S * rate_hz)
     spectra = np.fft.rfft([rest * soft, rest * hann, (quick - rest) * hann], size)[:, :FFT_SIZE]
@@ -158,12 +161,14 @@ def _whitened_bands(
     weight = hann @ usable
     strongest_line = speed @ speed / usable.sum() * weight**2 / 2
     floor = noise_floor(power, removed, bands.passed, DYNAMIC_RANGE * strongest_line + 1e-200, 1 / FFT_S)
-    gains = whitening_gains(power, removed, floor * bands.passed) * np.sqrt(0.75 * weight / size)
+    plain, even = whitening_gains(power, removed, floor * bands.passed) * (
+        spectra[0] * np.sqrt(HANN_POWER * weight / size)
+    )
 
     slow = slice(0, round(CLUTTER_HZ[0] * FFT_S))
     slow_power = (power[slow] + removed[slow]) @ (1 / bands.passed[slow]) + 1e-200
-    clutter = body_noise(floor, 1 / FFT_S, rate_hz) / slow_power
-    return np.fft.ifft(bands.gains * (spectra[0] * gains), FFT_SIZE), float(clutter)
+    clutter = body_noise(floor, 1 / FFT_S) / slow_power
+    return np.fft.ifft(bands.gains * even, FFT_SIZE), np.fft.irfft(bands.gains[0] * plain, FFT_SIZE), float(clutter)
 
 
 def heart_features(
@@ -186,7 +191,7 @@ def heart_features(
         orders = int(min(harmonics.HIGHEST_HZ, 0.45 * rate_hz) / breathing_hz)
         rest = harmonics.without_breathing(quick, phasor, rate_hz / breathing_hz, orders, True)
 
-    whitened, clutter = _whitened_bands(speed, quick, rest, usable, rate_hz, bands)
+    whitened, wave, clutter = _whitened_bands(speed, quick, rest, usable, rate_hz, bands)
     size = round(FFT_S * rate_hz)
     picks = np.minimum(np.arange(round(len(speed) * FFT_SIZE / size)) * size // FFT_SIZE, len(speed) - 1)
     usable = usable[picks]
@@ -200,4 +205,4 @@ def heart_features(
             channels[band] = harmonics.without_breathing(
                 channels[band], phasor[picks], period, ENVELOPE_HARMONICS, False
             )
-    return Features(channels, whitened[0, : len(picks)].real * usable, clutter, 60 * breathing_hz)
+    return Features(channels, wave[: len(picks)] * usable, clutter, 60 * breathing_hz)

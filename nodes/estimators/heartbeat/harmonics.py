@@ -9,7 +9,7 @@ from nodes.arrays import ComplexArray, FloatArray
 FEWEST_BREATHS = 1.75
 
 # No harmonic is looked for above this. Higher ones come only from sharp corners, which the gain control flattens.
-HIGHEST_HZ = 8.0
+HIGHEST_HZ = 12.0
 
 # A harmonic is taken out once its power is this many times what its scatter from breath to breath would give by chance.
 # Fitting the others would only take the heartbeat out with them.
@@ -101,7 +101,8 @@ def without_breathing(values: FloatArray, phasor: ComplexArray, period: float, o
         amplitude, share = _fit(rest, basis, breaths)
         size = abs(amplitude)
         if order == 0:
-            size, share = 1e300 / ISOLATED, (1.0 if spare else share)
+            # The high-pass has weakened the fundamental, so the next two are never measured against it.
+            size, share = 1e30, (1.0 if spare else share)
         elif spare and size > ISOLATED * max(below, two_below):
             size = share = 0.0
         below, two_below = size, below

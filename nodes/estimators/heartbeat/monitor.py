@@ -9,7 +9,8 @@ import numpy as np
 from nodes.arrays import FloatArray, IntArray
 from nodes.estimators.heartbeat.features import FEATURE_HZ, Features
 from nodes.estimators.heartbeat.periodicity import Periodicity
-from nodes.estimators.heartbeat.template import FEWEST_BEATS, REACH, BeatTemplate
+from nodes.estimators.heartbeat.presence import Presence
+from nodes.estimators.heartbeat.template import FEWEST_BEATS, POLARITIES, REACH, BeatTemplate
 from nodes.estimators.heartbeat.timing import exact_beats
 from nodes.estimators.heartbeat.tracker import Belief, RateTracker, rate_grid
 from nodes.separation.spectra import vertex
@@ -38,27 +39,19 @@ SUREST_BEAT = 4.0
 EDGE = round(0.3 * FEATURE_HZ)
 SETTLED = round(1.5 * FEATURE_HZ)
 
-# In a clean signal any heartbeat is plain, so a faint rhythm there is left-over breathing: presence needs this much
-# evidence each second. It needs none where the body's own clutter, between these shares, could bury a healthy heart.
-CLEAN_EVIDENCE = 0.26
-CLUTTER = (0.03, 0.07)
-
-# Within this share of twice or three times the breathing rate, it needs more.
-ON_HARMONIC = 0.05
-HARMONIC_EVIDENCE = 0.65
-
-# In less time than this, fast breathing has not been recognised, and could pass for a heartbeat.
-BREATHING_KNOWN_S = 6.5
-
-# The log odds of a heartbeat start at the first figure and stay between the others, so that they can turn in seconds.
-FIRST_ODDS = -1.0
-ODDS_RANGE = (-4.0, 7.0)
-
 # A template's weight fades by this share each second that the rate is unsure.
 FORGETTING = 0.01
 
+# A settled template meets one kind of rival guess this often, each kind in turn.
+CHALLENGE_S = 4
+
 # A beat with less than this share of the usual evidence is only inferred from its neighbours, and is not given.
 FAINT_BEAT = 0.1
+
+# After beats with this much evidence, so many in a row with less than this share of it put the rate out of date.
+PLAIN_BEAT = 3.0
+FADED_BEATS = 5
+FADED_SHARE = 0.2
 
 # Two sightings of a beat are the same if they are this near.
 SAME_BEAT_S = 0.04
@@ -79,6 +72,19 @@ class Sighting(NamedTuple):
     evidence: FloatArray
 
 
+def _has_faded(evidence: FloatArray) -> bool:
+    """Whether a train of plain beats ends in ones that are not there, as when the rate has just changed."""
+    best = np.sort(evidence)[-FADED_BEATS:]
+    return bool(best[-1] > PLAIN_BEAT and evidence[-FADED_BEATS:].max() < FADED_SHARE * best[0])
+
+
+def _rate_odds(scores: FloatArray, record: float) -> FloatArray:
+    """The likelihood ratio of each rate from its periodicity, for a heart that has lately scored `record`."""
+    known_strength = max(0.0, record - STRONG_RECORD)
+    strong = known_strength * (scores - record / 2) + np.maximum(scores - STRONG_SCORE, 0)
+    return np.exp(PERIODICITY_GAIN * scores + STRONG_GAIN * strong)
+
+
 @dataclass
 class HeartMonitor:
     """Joins periodicity, tracker and template, each of which steadies the others.
@@ -93,7 +99,7 @@ class HeartMonitor:
     tracker: RateTracker
     periodicity: Periodicity = field(default_factory=Periodicity)
     template: BeatTemplate = field(default_factory=BeatTemplate)
-    presence_odds: float = FIRST_ODDS
+    presence: Presence = field(default_factory=Presence)
     period_s: float = 1.0
     time_s: float = 0.0
     sighting: Sighting | None = None
@@ -112,19 +118,18 @@ class HeartMonitor:
             return {}
 
         belief = self._track(features)
-        confidence = belief.probability / (1 + math.exp(-self.presence_odds))
         self.period_s = 60 / belief.rate_bpm
 
-        if self.template.beats < FEWEST_BEATS:
-            self.template.challenge(features, self.period_s * FEATURE_HZ, (0, 1, -1))
-        elif round(time_s) % REPORT_S == 1:
-            self.template.challenge(features, self.period_s * FEATURE_HZ, [round(time_s) % 3 - 1])
-
-        beats, evidence = self.template.find(features, self.period_s * FEATURE_HZ)
-        beats = beats[(beats > EDGE) & (beats < len(evidence) - EDGE)]
+        beats, evidence = self._find_beats(features)
         self._learn(features.channels, beats, belief.probability)
+        self.presence.advance(belief, features, beats)
+
+        confidence = belief.probability * self.presence.probability
         recent = beats[beats > len(evidence) - RATE_S * FEATURE_HZ]
-        if confidence < min_confidence or len(recent) < 3:
+        if len(recent) < 3 or _has_faded(evidence[recent]):
+            self.presence.fade()
+            return {}
+        if confidence < min_confidence:
             return {}
 
         self.sighting = Sighting(time_s, self.period_s, features.wave, beats, evidence[beats])
@@ -158,29 +163,28 @@ class HeartMonitor:
         grid = rate_grid(*self.range_bpm)
         self.tracker.advance(grid, np.ones(FEATURE_HZ), np.ones(len(grid.rates_bpm)))
         self.template.beats = min(self.template.beats, max(FEWEST_BEATS - 1, self.template.beats / 2))
-        self.presence_odds = min(self.presence_odds, max(FIRST_ODDS, self.presence_odds - 1))
+        self.presence.fade()
 
     def _track(self, features: Features) -> Belief:
         # The template has not learned from this second, so it is a fair prediction of it.
         unlearned = features.channels[:, -(FEATURE_HZ + 2 * REACH + EDGE) :].copy()
         evidence = self.template.evidence(unlearned, self.period_s * FEATURE_HZ, self.template.trust)
         beat_odds = HIDDEN_SHARE + (1 - HIDDEN_SHARE) * np.exp(np.minimum(evidence[REACH:][:FEATURE_HZ], SUREST_BEAT))
-        scores = self.periodicity.scores(features.channels, self.range_bpm)
-        grid = rate_grid(*self.range_bpm)
-        scores[np.abs(grid.rates_bpm - features.breathing_bpm) < AS_BREATHING * features.breathing_bpm] = 0
-        record = max(STRONG_RECORD, self.periodicity.recent.max())
-        surprise = STRONG_GAIN * (
-            (record - STRONG_RECORD) * (scores - record / 2) + np.maximum(scores - STRONG_SCORE, 0)
-        )
-        rate_odds = np.exp(PERIODICITY_GAIN * scores + surprise)
-        belief = self.tracker.advance(grid, beat_odds, rate_odds)
 
-        cleanness = min(max((CLUTTER[1] - features.clutter) / (CLUTTER[1] - CLUTTER[0]), 0), 1)
-        on_harmonic = any(abs(belief.rate_bpm / order / features.breathing_bpm - 1) < ON_HARMONIC for order in (2, 3))
-        odds = self.presence_odds + belief.evidence - cleanness * (HARMONIC_EVIDENCE if on_harmonic else CLEAN_EVIDENCE)
-        too_soon = cleanness > 0.5 and len(features.wave) < BREATHING_KNOWN_S * FEATURE_HZ
-        self.presence_odds = min(max(odds, ODDS_RANGE[0]), 0.0 if too_soon else ODDS_RANGE[1])
-        return belief
+        grid = rate_grid(*self.range_bpm)
+        scores = self.periodicity.scores(features.channels, self.range_bpm)
+        scores[np.abs(grid.rates_bpm - features.breathing_bpm) < AS_BREATHING * features.breathing_bpm] = 0
+        return self.tracker.advance(grid, beat_odds, _rate_odds(scores, self.periodicity.recent[0].max()))
+
+    def _find_beats(self, features: Features) -> tuple[IntArray, FloatArray]:
+        period = self.period_s * FEATURE_HZ
+        if self.template.beats < FEWEST_BEATS:
+            self.template.challenge(features, period, POLARITIES)
+        elif round(self.time_s) % CHALLENGE_S == 1:
+            self.template.challenge(features, period, [POLARITIES[round(self.time_s) % len(POLARITIES)]])
+
+        beats, evidence = self.template.find(features, period)
+        return beats[(beats > EDGE) & (beats < len(evidence) - EDGE)], evidence
 
     def _learn(self, channels: FloatArray, beats: IntArray, weight: float) -> None:
         self.template.beats *= 1 - FORGETTING * (1 - weight)

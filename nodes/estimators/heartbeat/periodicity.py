@@ -1,5 +1,6 @@
 """How well each heart rate explains the latest features, before anything is known of the beat's shape."""
 
+import math
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -8,7 +9,8 @@ import numpy as np
 from flowgraph import kernel
 from nodes.arrays import FloatArray
 from nodes.estimators.heartbeat.features import CHANNELS, FEATURE_HZ
-from nodes.estimators.heartbeat.tracker import RATE_STEP, rate_grid
+from nodes.estimators.heartbeat.octaves import octave_penalties
+from nodes.estimators.heartbeat.tracker import rate_grid
 from nodes.estimators.smoothing import smoothed
 
 # Spectra are taken over this long, and reach this high. Further harmonics are blurred by the scatter of intervals.
@@ -44,19 +46,24 @@ HALF_SURE = 4.0
 BLENDS = np.array([[1.0, 1.3, 1.0], [1.0, 0.0, 0.0], [0.0, 1.0, 1.0]])
 BLEND_CHANCES = np.array([0.65, 0.2, 0.15])
 
-# Many real hearts are strongest at twice their rate, so one score can't choose between a rate and its double. The
-# slower is right if, over the last seconds, its odd harmonics have scored above the first figure and it has trailed the
-# faster by less than the second. Each unit of the two together counts so much against the loser.
+# A spectrum is one lone line if that holds between these shares of all that stands this many times above the
+# background. It is then a smooth heartbeat at its own rate, or a fan, and no harmonic of anything.
+LINE_RATIO = 5.0
+LONE_SHARES = (0.7, 0.9)
+LINE_REACH_HZ = 0.25
+
+# In less time than this, the other harmonics have not had their chance to show.
+LINE_S = 7
+
+# Its score is this many times the logarithm of its height, which puts it on a par with a train of sharp beats.
+LINE_SCORE = 3.0
+
+# Scores are remembered over this long, but stay within a distance of the present ones, which shrinks as a rate's
+# score grows from the first to the second of these: a strong heart needs no averaging.
 RECENT_S = 20
-ODD_SCORE = 0.4
-TRAILING_SCORE = 0.3
-OCTAVE_GAIN = 1.3
-
-# A rate that has scored less than this is no rival to the other.
-RIVAL_SCORE = 0.85
+OUTDATED = ((3.0, 5.0), (2.5, 0.7))
 
 
-@lru_cache(maxsize=64)
 def combs(range_bpm: tuple[float, float], half_period_penalty: float) -> FloatArray:
     """For each rate, the weight of each frequency. A smooth spectrum scores 0, and noise a variance of 1."""
     rates_bpm = rate_grid(*range_bpm).rates_bpm
@@ -79,14 +86,26 @@ def combs(range_bpm: tuple[float, float], half_period_penalty: float) -> FloatAr
 
 
 @lru_cache(maxsize=64)
+def _both_combs(range_bpm: tuple[float, float]) -> FloatArray:
+    """As columns: the comb of each rate, then that of its odd harmonics."""
+    return np.concatenate((combs(range_bpm, HALF_PERIOD_PENALTY), combs(range_bpm, 1.0))).T.copy()
+
+
+@lru_cache(maxsize=CHANNELS)
+def _blends(channels: int) -> FloatArray:
+    blends = BLENDS[:, :channels]
+    return blends / np.sqrt((blends**2).sum(axis=1, keepdims=True) + 1e-9)
+
+
+@lru_cache(maxsize=64)
 def _taper(length: int) -> FloatArray:
     return np.sin(np.pi * (np.arange(length) + 0.5) / length) * np.sqrt(2 / length)
 
 
 @kernel(fastmath=True)
-def _prominence(power: FloatArray, background: FloatArray, share: float, first: int, edge: int) -> FloatArray:
-    """How far each frequency from `first` up stands out. `share` of the power then joins the background."""
-    prominence = np.zeros(power.shape)
+def _over_background(power: FloatArray, background: FloatArray, share: float, first: int, edge: int) -> FloatArray:
+    """The power from bin `first` up, relative to its background, which `share` of it joins."""
+    ratios = np.zeros(power.shape)
     reach = round(BACKGROUND_HZ / STEP_HZ)
     for channel in range(len(power)):
         for index in range(first, BINS):
@@ -101,57 +120,58 @@ def _prominence(power: FloatArray, background: FloatArray, share: float, first: 
 
         for index in range(first, BINS):
             # The mean of noise power lies half again above the mean of its logarithm.
-            ratio = power[channel, index] / max(LEAST_BACKGROUND[channel], 1.5 * np.exp(levels[index - first]))
-            prominence[channel, index] = (HALF_SURE + 3) * ratio / (ratio + HALF_SURE)
-    return prominence
+            level = max(LEAST_BACKGROUND[channel], 1.5 * np.exp(levels[index - first]))
+            ratios[channel, index] = power[channel, index] / level
+    return ratios
 
 
-@kernel
-def _octave_penalties(recent: FloatArray, odd: FloatArray) -> FloatArray:
-    """What counts against each rate because its half or its double, give or take two steps, explains more."""
-    peaks, odd_at_peak = np.zeros(len(recent)), np.zeros(len(recent))
-    for rate in range(len(recent)):
-        for near in range(max(0, rate - 2), min(len(recent), rate + 3)):
-            if recent[near] > peaks[rate]:
-                peaks[rate], odd_at_peak[rate] = recent[near], odd[near]
+def _lone_line(ratios: FloatArray, rates_bpm: FloatArray) -> tuple[float, FloatArray]:
+    """How surely a spectrum is one lone line, from 0 to 1, and each rate's score if it is."""
+    top = int(ratios.argmax())
+    if ratios[top] < 2 * LINE_RATIO:
+        return 0.0, rates_bpm * 0
 
-    penalties = np.zeros(len(recent))
-    octave = round(np.log(2) / RATE_STEP)
-    for slow in range(len(recent) - octave):
-        fast = slow + octave
-        for_slow = odd_at_peak[slow] - ODD_SCORE + peaks[slow] - peaks[fast] + TRAILING_SCORE
-        winner, loser = (slow, fast) if for_slow > 0 else (fast, slow)
-        if peaks[winner] > RIVAL_SCORE:
-            penalties[loser] += min(OCTAVE_GAIN * abs(for_slow), peaks[loser])
-    return penalties
+    excess = np.log(np.maximum(ratios / LINE_RATIO, 1))
+    reach = round(LINE_REACH_HZ / STEP_HZ)
+    line = excess[max(0, top - reach) : top + reach + 1].sum()
+    sureness = np.interp(line / excess.sum(), LONE_SHARES, (0, 1)) * min(1, excess[top] - math.log(2))
+    return float(sureness), LINE_SCORE * np.interp(rates_bpm / 60 / STEP_HZ, np.arange(BINS), excess)
+
+
+def _remembered(recent: FloatArray, scores: FloatArray) -> FloatArray:
+    behind = (recent - scores) * (1 - 1 / RECENT_S)
+    allowed = np.interp(scores[0], *OUTDATED)
+    return scores + np.minimum(np.maximum(behind, -OUTDATED[1][0]), allowed)
 
 
 @dataclass
 class Periodicity:
-    """Scores rates against the background of one bed: the mean logarithm of each channel's recent spectra."""
+    """Scores rates against the background of one bed.
+
+    Attributes:
+        background: The mean logarithm of each channel's recent spectra.
+        recent: The recent scores of each rate, then those of its odd harmonics alone.
+    """
 
     background: FloatArray = field(default_factory=lambda: np.zeros((CHANNELS, BINS)))
-    recent: FloatArray = field(default_factory=lambda: np.zeros(1))
-    recent_odd: FloatArray = field(default_factory=lambda: np.zeros(1))
+    recent: FloatArray = field(default_factory=lambda: np.zeros((2, 1)))
     windows: int = 0
 
     def scores(self, channels: FloatArray, range_bpm: tuple[float, float]) -> FloatArray:
         """A score for each rate of the grid. For noise it is about a standard normal."""
+        rates_bpm = rate_grid(*range_bpm).rates_bpm
         latest = channels[:, -SPAN_S * FEATURE_HZ :]
         spectra = np.fft.rfft(latest * _taper(latest.shape[1]), FFT_SIZE)[:, :BINS]
 
         self.windows = min(self.windows + 1, BACKGROUND_S)
-        first = int(rate_grid(*range_bpm).rates_bpm[0] / 60 / STEP_HZ)
-        prominence = _prominence(
-            spectra.real**2 + spectra.imag**2, self.background, 1 / self.windows, first, round(HEAP_HZ / STEP_HZ)
-        )
+        first, edge = int(rates_bpm[0] / 60 / STEP_HZ), round(HEAP_HZ / STEP_HZ)
+        ratios = _over_background(spectra.real**2 + spectra.imag**2, self.background, 1 / self.windows, first, edge)
+        prominence = ratios / (ratios + HALF_SURE) * ((HALF_SURE + 3) * math.sqrt(latest.shape[1] / FFT_SIZE))
 
-        blends = BLENDS[:, : len(channels)]
-        blends = blends / np.sqrt((blends**2).sum(axis=1, keepdims=True) + 1e-9)
-        blended = blends @ prominence * np.sqrt(latest.shape[1] / FFT_SIZE)
-        scores = np.log(BLEND_CHANCES @ np.exp(blended @ combs(range_bpm, HALF_PERIOD_PENALTY).T))
-        odd = np.log(BLEND_CHANCES @ np.exp(blended @ combs(range_bpm, 1.0).T))
+        blended = _blends(len(channels)) @ prominence @ _both_combs(range_bpm)
+        scores = np.log(BLEND_CHANCES @ np.exp(blended)).reshape(2, -1)
+        sureness, line_scores = _lone_line(ratios[0], rates_bpm)
+        scores += sureness * (latest.shape[1] > LINE_S * FEATURE_HZ) * (line_scores - scores)
 
-        self.recent = self.recent + (scores - self.recent) / RECENT_S
-        self.recent_odd = self.recent_odd + (odd - self.recent_odd) / RECENT_S
-        return scores - _octave_penalties(self.recent, self.recent_odd)
+        self.recent = _remembered(self.recent, scores)
+        return scores[0] - octave_penalties(self.recent[0], self.recent[1])

@@ -25,12 +25,17 @@ MEMORY_BEATS = 100
 FULL_TRUST = 0.33
 HALF_TRUST_BEATS = 40
 
-# With fewer beats than this, any better guess replaces the shape.
+# With fewer beats than this, the shape is guessed afresh from each window.
 FEWEST_BEATS = 8
+
+# A guess starts from the wave's bursts (0), its peaks (1) or its troughs (-1).
+POLARITIES = (0, 1, -1)
 
 # A template may have locked on to noise between the beats. A guess whose beats are this much more alike replaces it.
 TAKEOVER = 1.6
-EARLY_TAKEOVER = 1.15
+
+# Even a faint heart's beats correlate with their neighbours by this much, in a clean signal.
+ALIKE = 0.15
 
 # The scatter of intervals that a train of beats is allowed, as a share of the period.
 TRAIN_SCATTER = 0.07
@@ -91,6 +96,15 @@ def _shared_power(wave: FloatArray, beats: IntArray) -> float:
     return float(np.mean(pieces.mean(axis=0) ** 2) + pieces.var() / len(beats))
 
 
+def beats_are_alike(wave: FloatArray, beats: IntArray) -> bool:
+    """Whether each beat is like the next in the wave, and at least half as like it as the one after."""
+    if len(beats) < 4:
+        return False
+    pieces = wave.take(beats[:, None] + OFFSETS, mode="clip")
+    least = max(ALIKE * np.mean(pieces**2), np.mean(pieces[2:] * pieces[:-2]) / 2)
+    return bool(np.mean(pieces[1:] * pieces[:-1]) > least)
+
+
 @dataclass
 class BeatTemplate:
     """The mean of the features around each beat, and how many beats it rests on."""
@@ -108,6 +122,10 @@ class BeatTemplate:
             marks = 2 * np.log1p(energy / (energy.mean() + 1e-300)) + smoothed(features.channels[1:].sum(axis=0), 2)
 
         beats = beat_train(2 * (marks - marks.mean()), period)
+
+        # Whatever found them, the beats are then timed by the wave's largest swing.
+        swings = features.wave.take(beats[:, None] + OFFSETS, mode="clip").mean(axis=0)
+        beats = beats + OFFSETS[smoothed(smoothed(swings**2, 2), 2).argmax()]
         return cls(features.channels.take(beats[:, None] + OFFSETS, axis=1, mode="clip").mean(axis=1))
 
     def evidence(self, features: FloatArray, period: float, trust: float = 1.0) -> FloatArray:
@@ -126,8 +144,8 @@ class BeatTemplate:
 
     def challenge(self, features: Features, period: float, polarities: Iterable[int]) -> None:
         """Take the shape of a fresh guess, if its beats are more like each other than those of the present shape."""
-        to_beat = _shared_power(features.wave, self.find(features, period)[0]) if self.shape.any() else -1.0
-        to_beat *= TAKEOVER if self.beats >= FEWEST_BEATS else EARLY_TAKEOVER
+        established = self.beats >= FEWEST_BEATS
+        to_beat = TAKEOVER * _shared_power(features.wave, self.find(features, period)[0]) if established else -1.0
         for polarity in polarities:
             guess = self.guess(features, period, polarity)
             shared = _shared_power(features.wave, guess.find(features, period)[0])

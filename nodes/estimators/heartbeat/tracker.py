@@ -36,7 +36,10 @@ NEAR_STEPS = 4
 
 
 class Grid(NamedTuple):
-    """The rates that are told apart, and for each the chance of every interval from `shortest` samples up."""
+    """The rates that are told apart, and for each the chance of every interval from `shortest` samples up.
+
+    `unknown` is the tracker's state when nothing is known.
+    """
 
     rates_bpm: FloatArray
     shortest: IntArray
@@ -87,19 +90,17 @@ def _pass_beats(due: FloatArray, odds: FloatArray, shortest: IntArray, intervals
 
 
 @kernel(fastmath=True)
-def _wander(
-    due: FloatArray, unknown: FloatArray, fresh: float, odds: FloatArray, drift: float, surge: float
-) -> FloatArray:
-    """Let the rate change for a second, add `fresh` probability anywhere, and weigh each rate by its `odds`."""
+def _wander(due: FloatArray, unknown: FloatArray, odds: FloatArray) -> FloatArray:
+    """Let the rate change for a second, and weigh each rate by its `odds`."""
     moved = np.empty_like(due)
     last = len(due) - 1
     for rate in range(len(due)):
         slower, faster = due[max(0, rate - 1)], due[min(last, rate + 1)]
         much_slower, much_faster = due[max(0, rate - SURGE_STEPS)], due[min(last, rate + SURGE_STEPS)]
         for wait in range(due.shape[1]):
-            stays = (1 - 2 * drift - 2 * surge) * due[rate, wait]
-            comes = drift * (slower[wait] + faster[wait]) + surge * (much_slower[wait] + much_faster[wait])
-            moved[rate, wait] = (stays + comes + fresh * unknown[rate, wait]) * odds[rate]
+            stays = (1 - 2 * DRIFT - 2 * SURGE) * due[rate, wait]
+            comes = DRIFT * (slower[wait] + faster[wait]) + SURGE * (much_slower[wait] + much_faster[wait])
+            moved[rate, wait] = (stays + comes + JUMP * unknown[rate, wait]) * odds[rate]
     return moved
 
 
@@ -120,7 +121,7 @@ class RateTracker:
     def advance(self, grid: Grid, beat_odds: FloatArray, rate_odds: FloatArray) -> Belief:
         """Take a second's likelihood ratios: for a beat at each sample, and for each rate."""
         _pass_beats(self.due, beat_odds, grid.shortest, grid.intervals, np.exp(BEAT_EVIDENCE_LIMIT))
-        self.due = _wander(self.due, grid.unknown, JUMP, rate_odds, DRIFT, SURGE)
+        self.due = _wander(self.due, grid.unknown, rate_odds)
         chances = self.due.sum(axis=1)
         total = chances.sum()
         self.due /= total

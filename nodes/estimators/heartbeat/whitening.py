@@ -1,7 +1,5 @@
 """The noise floor of a spectrum of the chest's speed, and the gains that make that noise white."""
 
-import math
-
 import numpy as np
 
 from flowgraph import kernel
@@ -16,14 +14,14 @@ FLOOR_HZ = 0.7
 LEFT_OVER = 0.01
 
 # A line is compressed from this far above the floor, so that a strong harmonic does not hide a weak fundamental.
-LINE_LIMIT = 8.0
+LINE_LIMIT = 40.0
 LINE_COMPRESSION = 0.75
 
 # The band in which a body's own restlessness is measured: above the breathing's harmonics, below the heart sounds.
 CLUTTER_HZ = (3.0, 7.0)
 
-# Only what is this many times the sensor's white noise is put down to the body.
-WHITE_MARGIN = 3.0
+# In the speed, a sensor's noise is level or rises with frequency. Only so many times more is put down to the body.
+SENSOR_MARGIN = 2.0
 
 
 @kernel(fastmath=True)
@@ -54,34 +52,27 @@ def noise_floor(power: FloatArray, removed: FloatArray, passed: FloatArray, leas
 
 @kernel(fastmath=True)
 def whitening_gains(power: FloatArray, removed: FloatArray, floor: FloatArray) -> FloatArray:
-    """The gain at each frequency that brings the floor to 1, and evens out the lines above it."""
-    gains, lines, left_over = np.empty(len(power)), np.empty(len(power)), smoothed(removed, 1)
+    """Two rows of gains that bring the floor to 1. The second also evens out the lines above it."""
+    gains, lines, left_over = np.empty((2, len(power))), np.empty(len(power)), smoothed(removed, 1)
     for index in range(len(power)):
-        gains[index] = 1 / (floor[index] + LEFT_OVER * abs(left_over[index]))
-        lines[index] = power[index] * gains[index]
+        gains[0, index] = 1 / (floor[index] + LEFT_OVER * abs(left_over[index]))
+        lines[index] = power[index] * gains[0, index]
     lines = smoothed(smoothed(lines, 1), 2)
 
     for index in range(len(power)):
+        gains[0, index] = gains[1, index] = np.sqrt(gains[0, index])
         if lines[index] > LINE_LIMIT:
-            gains[index] *= (LINE_LIMIT / lines[index]) ** LINE_COMPRESSION
-        gains[index] = np.sqrt(gains[index])
+            gains[1, index] *= (LINE_LIMIT / lines[index]) ** (LINE_COMPRESSION / 2)
     return gains
 
 
-def body_noise(floor: FloatArray, step_hz: float, rate_hz: float) -> float:
-    """The summed floor in `CLUTTER_HZ`, less the sensor's white noise, which the top of the spectrum shows.
+def body_noise(floor: FloatArray, step_hz: float) -> float:
+    """The summed floor in `CLUTTER_HZ`, less the sensor's noise, which the top of the spectrum shows.
 
     It is 0 for a signal too slow to tell the two apart.
     """
     low, high = (round(edge_hz / step_hz) for edge_hz in CLUTTER_HZ)
     if len(floor) < 1.4 * high:
         return 0.0
-
-    def gain_of_differencing(index: float) -> float:
-        return math.sin(math.pi * index * step_hz / rate_hz) ** 2
-
-    top = round(0.85 * len(floor))
-    white = floor[top - low // 2 : top + low // 2].mean() / gain_of_differencing(top)
-    return max(
-        0.0, floor[low:high].sum() - WHITE_MARGIN * white * gain_of_differencing((low + high) / 2) * (high - low)
-    )
+    sensor = floor[round(0.75 * len(floor)) :].mean()
+    return max(0.0, floor[low:high].sum() - SENSOR_MARGIN * sensor * (high - low))

@@ -1,0 +1,47 @@
+"""Choosing between a heart rate and its double. Many real hearts move the chest most at twice their rate."""
+
+import numpy as np
+
+from flowgraph import kernel
+from nodes.arrays import FloatArray
+from nodes.estimators.heartbeat.tracker import RATE_STEP
+
+# The slower of the two is right if its odd harmonics score above the first figure, and it trails the faster by less
+# than the second. Each unit of the two margins together counts so much against the loser.
+ODD_SCORE = 0.4
+TRAILING_SCORE = 0.3
+OCTAVE_GAIN = 1.3
+
+# The side lobes of a strong heart reach its half's odd harmonics, so a share of any score above this is asked as well.
+STRONG_SCORE = 2.4
+STRONG_SHARE = 0.5
+
+# A rate that scores less than this is no rival to the other.
+RIVAL_SCORE = 0.85
+
+
+@kernel
+def octave_penalties(scores: FloatArray, odd_scores: FloatArray) -> FloatArray:
+    """What counts against each rate of the grid because its half or its double, give or take two steps, is better."""
+    peaks, odd_at_peak = np.zeros(len(scores)), np.zeros(len(scores))
+    for rate in range(len(scores)):
+        for near in range(max(0, rate - 2), min(len(scores), rate + 3)):
+            if scores[near] > peaks[rate]:
+                peaks[rate], odd_at_peak[rate] = scores[near], odd_scores[near]
+
+    penalties = np.zeros(len(scores))
+    octave = round(np.log(2) / RATE_STEP)
+    for slow in range(len(scores) - octave):
+        fast = slow + octave
+        for_slow = odd_at_peak[slow] - ODD_SCORE + peaks[slow] - peaks[fast] + TRAILING_SCORE
+        for_slow -= STRONG_SHARE * max(0.0, peaks[fast] - STRONG_SCORE)
+        winner, loser = (slow, fast) if for_slow > 0 else (fast, slow)
+        if peaks[winner] > RIVAL_SCORE:
+            penalties[loser] += min(OCTAVE_GAIN * abs(for_slow), peaks[loser])
+
+    # A strong second harmonic is also the third of two thirds of the rate, which must not profit from the dispute.
+    fifth = round(np.log(1.5) / RATE_STEP)
+    for slow in range(len(scores) - fifth):
+        if peaks[slow] > RIVAL_SCORE / 2 and peaks[slow + fifth] > RIVAL_SCORE:
+            penalties[slow] += min(max(0.0, OCTAVE_GAIN * (peaks[slow + fifth] - peaks[slow])), peaks[slow])
+    return penalties
