@@ -56,7 +56,7 @@ STRIDE_S = 0.03
 # The sense of turning must last this long to count: noise and heart sounds have none.
 TURNING_S = 0.2
 
-# What is usual is this quantile of the last 90 s: an apnea of a minute does not lower it, nor 20 s of movement raise it.
+# What is usual is this quantile of the last 90 s: a minute's apnea does not lower it, nor 20 s of movement raise it.
 # Unless it is plainly breathing, a second counts as at most so many times the usual: movement raises it slowly.
 USUAL_S = 90
 USUAL_QUANTILE = 0.75
