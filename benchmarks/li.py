@@ -14,6 +14,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from nodes.arrays import FloatArray
+from nodes.bands import BREATHING_BAND_HZ
 from nodes.estimators.spectral import fft_rate, iaa_rate
 from nodes.separation import (
     Decomposition,
@@ -26,7 +27,6 @@ from nodes.separation import (
     online_vmd,
     vmd,
 )
-from nodes.separation.spectra import BREATHING_BAND_HZ
 from nodes.simulation import simulate_cw
 
 RATE_HZ = 50

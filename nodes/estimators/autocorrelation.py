@@ -3,21 +3,23 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from nodes.arrays import FloatArray
 from nodes.estimators.windowed import Estimate, RateInBand
+from nodes.separation.checks import real_row
 from nodes.separation.spectra import detrended, local_maxima, vertex
 
 # A signal that repeats after one cycle does so after two. The shortest lag wins if it has this share of the best.
 NEARLY_AS_GOOD = 0.8
 
 
-def autocorrelation_rate(values: FloatArray, rate_hz: float, band_hz: tuple[float, float]) -> Estimate:
+def autocorrelation_rate(signal: ArrayLike, rate_hz: float, band_hz: tuple[float, float]) -> Estimate:
     """The rate of the first tall peak of the autocorrelation. The confidence is the correlation there.
 
     Stronger motion outside the band hides the peak, so filter that out first.
     """
-    wave = detrended(values)
+    wave = detrended(real_row(signal))
     longest = min(math.floor(rate_hz / band_hz[0]), len(wave) // 2)
     if longest < 2 or not wave.any():
         return Estimate()

@@ -9,11 +9,12 @@ from pydantic import Field
 
 from flowgraph import Kind, Output, StreamType
 from nodes.arrays import FloatArray
+from nodes.bands import BREATHING_BAND_HZ
 from nodes.estimators.counting import prominent_peaks
 from nodes.estimators.cycles import CycleNode
-from nodes.separation.decomposition import checked
+from nodes.separation.checks import checked
 from nodes.separation.smoothing import zero_phase
-from nodes.separation.spectra import BREATHING_BAND_HZ, detrended
+from nodes.separation.spectra import detrended
 
 # `depth` is in the signal's unit, and `depth_mm` the same where that is millimetres.
 BREATHS = Kind(
@@ -79,7 +80,9 @@ class Breaths(CycleNode, type="estimate.breaths"):
     output = Output(BREATHS)
 
     window_s: float = Field(30.0, ge=15, le=120, description="How much of the signal a breath is judged against.")
-    highest_hz: float = Field(BREATHING_BAND_HZ[1], gt=0, description="The highest breathing rate to look for.")
+    highest_hz: float = Field(
+        BREATHING_BAND_HZ[1], ge=0.05, le=10, description="The highest breathing rate to look for."
+    )
 
     def output_type(self) -> StreamType:
         self.input.require_below_nyquist(SHAPE_FACTOR * self.highest_hz, f"{SHAPE_FACTOR:g} times highest_hz")

@@ -1,10 +1,12 @@
 """Rates from counting the peaks of a signal, or of its envelope (Hoang 2023, sections 4.1.2 and 4.2)."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field
 
 from nodes.arrays import FloatArray
 from nodes.estimators.windowed import Estimate, RateInBand
+from nodes.separation.checks import real_row
 from nodes.separation.smoothing import moving_average
 from nodes.separation.spectra import detrended, vertex
 
@@ -26,12 +28,13 @@ def prominent_peaks(values: FloatArray, shortest: float) -> FloatArray:
     return np.array([vertex(values, peak) for peak in peaks])
 
 
-def peak_rate(values: FloatArray, rate_hz: float, band_hz: tuple[float, float], smoothing_s: float = 0.0) -> Estimate:
+def peak_rate(signal: ArrayLike, rate_hz: float, band_hz: tuple[float, float], smoothing_s: float = 0.0) -> Estimate:
     """Cycles from the first peak to the last, over the time between. The confidence is the share of regular ones.
 
     Args:
         smoothing_s: The length of a moving average that comes first. One heartbeat leaves only breaths to count.
     """
+    values = real_row(signal)
     smooth = moving_average(values, smoothing_s * rate_hz) if smoothing_s else values
     intervals_s = np.diff(prominent_peaks(smooth, rate_hz / band_hz[1])) / rate_hz
     if len(intervals_s) < 2 or intervals_s.mean() > 1 / band_hz[0]:
@@ -40,11 +43,11 @@ def peak_rate(values: FloatArray, rate_hz: float, band_hz: tuple[float, float], 
     return Estimate(60 / intervals_s.mean(), regular.mean())
 
 
-def envelope_rate(values: FloatArray, rate_hz: float, band_hz: tuple[float, float], span_s: float = 1.0) -> Estimate:
+def envelope_rate(signal: ArrayLike, rate_hz: float, band_hz: tuple[float, float], span_s: float = 1.0) -> Estimate:
     """The same for the upper envelope, which bridges the dips between heartbeats less than `span_s` apart."""
     from scipy.ndimage import maximum_filter1d
 
-    envelope = maximum_filter1d(values, max(1, round(span_s * rate_hz)), mode="nearest")
+    envelope = maximum_filter1d(real_row(signal), max(1, round(span_s * rate_hz)), mode="nearest")
     return peak_rate(envelope, rate_hz, band_hz, smoothing_s=span_s)
 
 

@@ -13,13 +13,12 @@ from pydantic import Field
 
 from flowgraph import InputError, Output, StreamType, state
 from nodes.arrays import FloatArray
+from nodes.bands import WIDE_HEART_BAND_HZ, Band
 from nodes.estimators.autocorrelation import autocorrelation_rate
 from nodes.estimators.cycles import HOP_S, CycleNode
 from nodes.kinds import BEATS
-from nodes.separation.decomposition import checked
-from nodes.separation.spectra import Band, detrended, vertex
-
-BEAT_BAND_HZ = (0.7, 3.0)
+from nodes.separation.checks import checked
+from nodes.separation.spectra import detrended, vertex
 
 # A signal that repeats itself less well than this is not a pulse.
 LEAST_CORRELATION = 0.3
@@ -39,13 +38,13 @@ def five_point_slope(values: FloatArray) -> FloatArray:
     return np.correlate(np.pad(values, 2, mode="reflect", reflect_type="odd"), [-0.2, -0.4, 0, 0.4, 0.2])
 
 
-def peak_beats(signal: ArrayLike, rate_hz: float, band_hz: tuple[float, float] = BEAT_BAND_HZ) -> FloatArray:
+def peak_beats(signal: ArrayLike, rate_hz: float, band_hz: tuple[float, float] = WIDE_HEART_BAND_HZ) -> FloatArray:
     """The time in seconds of the highest point in each heart cycle (Iwata et al. 2021, section 5.2)."""
     wave = detrended(checked(signal))
     return _tallest(wave, _period(wave, rate_hz, band_hz)) / rate_hz
 
 
-def slope_beats(signal: ArrayLike, rate_hz: float, band_hz: tuple[float, float] = BEAT_BAND_HZ) -> FloatArray:
+def slope_beats(signal: ArrayLike, rate_hz: float, band_hz: tuple[float, float] = WIDE_HEART_BAND_HZ) -> FloatArray:
     """The time in seconds of the steepest rise in each heart cycle (Hoang 2023, section 4.3.1).
 
     A signal whose falls are the steeper is taken as upside down. One without a pulse has no beats.
@@ -55,7 +54,10 @@ def slope_beats(signal: ArrayLike, rate_hz: float, band_hz: tuple[float, float] 
 
 
 def matched_beats(
-    signal: ArrayLike, rate_hz: float, band_hz: tuple[float, float] = BEAT_BAND_HZ, template: ArrayLike | None = None
+    signal: ArrayLike,
+    rate_hz: float,
+    band_hz: tuple[float, float] = WIDE_HEART_BAND_HZ,
+    template: ArrayLike | None = None,
 ) -> FloatArray:
     """The times in seconds at which the signal's slope best matches that of a template, centred there.
 
@@ -114,7 +116,7 @@ class _Beats(CycleNode):
 
     output = Output(BEATS)
 
-    band_hz: Band = Field(BEAT_BAND_HZ, description="The lowest and the highest heart rate to look for.")
+    band_hz: Band = Field(WIDE_HEART_BAND_HZ, description="The lowest and the highest heart rate to look for.")
 
     def feature(self, window: FloatArray) -> FloatArray:
         """What peaks at each beat."""

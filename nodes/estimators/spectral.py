@@ -1,37 +1,40 @@
 """Rates from the tallest peak of a spectrum: FFT, STFT and IAA."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field
 
 from flowgraph import StreamType
 from nodes.arrays import FloatArray
 from nodes.estimators.windowed import Estimate, RateInBand
+from nodes.separation.checks import real_row
 from nodes.separation.iaa import iaa_spectrum
 from nodes.separation.spectra import dominant, tallest_peak
 
 
-def fft_rate(values: FloatArray, rate_hz: float, band_hz: tuple[float, float]) -> Estimate:
+def fft_rate(signal: ArrayLike, rate_hz: float, band_hz: tuple[float, float]) -> Estimate:
     """The rate of the tallest peak in a band (Hoang 2023, section 4.1). The confidence is its share of the band."""
-    peak = dominant(values, rate_hz, band_hz)
+    peak = dominant(real_row(signal), rate_hz, band_hz)
     return Estimate(60 * peak.frequency_hz, peak.share)
 
 
 def stft_rates(
-    values: FloatArray, rate_hz: float, band_hz: tuple[float, float], frame_s: float = 12.0, overlap: float = 0.95
+    signal: ArrayLike, rate_hz: float, band_hz: tuple[float, float], frame_s: float = 12.0, overlap: float = 0.95
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The ridge of a spectrogram (Lyu 2023, section 3.5): each frame's middle in seconds, its rate and confidence.
 
     The last frame ends with the signal.
     """
-    length = max(1, round(frame_s * rate_hz))
+    values, length = real_row(signal), max(1, round(frame_s * rate_hz))
     starts = np.arange(len(values) - length, -1, -max(1, round((1 - overlap) * length)))[::-1]
     estimates = [fft_rate(values[start : start + length], rate_hz, band_hz) for start in starts]
     rates_bpm, confidences = np.reshape(estimates, (-1, 2)).T
     return (starts + length / 2) / rate_hz, rates_bpm, confidences
 
 
-def iaa_rate(values: FloatArray, rate_hz: float, band_hz: tuple[float, float]) -> Estimate:
+def iaa_rate(signal: ArrayLike, rate_hz: float, band_hz: tuple[float, float]) -> Estimate:
     """The rate of the tallest peak in a band of the IAA spectrum (Li 2020, section 5.1.3)."""
+    values = real_row(signal)
     spectrum = iaa_spectrum(values, rate_hz, highest_hz=band_hz[1])
     peak = tallest_peak(spectrum.power, spectrum.step_hz, band_hz, lobe_hz=rate_hz / len(values))
     return Estimate(60 * peak.frequency_hz, peak.share)
@@ -48,7 +51,7 @@ class StftRate(RateInBand, type="estimate.stft"):
     """The median of a spectrogram's ridge over each window, which outvotes a few bad frames (Lyu 2023)."""
 
     window_s: float = Field(15.0, ge=1, le=600, description="How much of the signal a rate stands for.")
-    frame_s: float = Field(12.0, ge=1, description="The length of one frame of the spectrogram.")
+    frame_s: float = Field(12.0, ge=1, le=600, description="The length of one frame of the spectrogram.")
     overlap: float = Field(0.95, ge=0, le=0.99, description="The share of a frame that the next one repeats.")
 
     @property

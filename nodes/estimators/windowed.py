@@ -7,8 +7,8 @@ from pydantic import Field
 
 from flowgraph import Input, Output, StreamType, WindowNode
 from nodes.arrays import FloatArray
+from nodes.bands import BREATHING_BAND_HZ, Band
 from nodes.kinds import DISPLACEMENT, RATE
-from nodes.separation.spectra import BREATHING_BAND_HZ, Band
 
 # First values are due within 20 s, so a longer window starts to give them at this length.
 FIRST_VALUE_S = 15.0

@@ -7,8 +7,9 @@ from pydantic import Field
 
 from flowgraph import Input, Node, Output, Signal, StreamType, Table, Windows, state
 from nodes.arrays import FloatArray
+from nodes.bands import BREATHING_BAND_HZ, Band
 from nodes.kinds import DISPLACEMENT, EVENTS
-from nodes.separation.spectra import BREATHING_BAND_HZ, Band, periodogram
+from nodes.separation.spectra import periodogram
 
 # The usual height is the mean of this many frames of breathing: three minutes at the default hop.
 USUAL_FRAMES = 300

@@ -46,8 +46,10 @@ class Clutter(Node, type="range.clutter"):
     output = Output(RANGE_PROFILE)
 
     method: Literal["mean", "difference", "trend", "svd"] = Field("mean", description="What stands for the clutter.")
-    segment_s: float = Field(10.0, gt=0, le=600, description="The length of a segment, for all but the difference.")
-    components: int = Field(1, ge=1, description="How many singular components are clutter, for svd.")
+    window_s: float = Field(
+        10.0, gt=0, le=600, description="The length of a segment, and the delay; not for difference."
+    )
+    components: int = Field(1, ge=1, le=100, description="How many singular components are clutter, for svd.")
 
     @property
     def delay_s(self) -> float:
@@ -55,7 +57,7 @@ class Clutter(Node, type="range.clutter"):
 
     @cached_property
     def length(self) -> int:
-        return self.input.samples(self.segment_s)
+        return self.input.samples(self.window_s)
 
     @state
     def held(self) -> Array:

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from flowgraph import Input, Node, Output, Signal, StreamType
 from flowgraph.streams import Array
-from nodes.demodulation.phase import LIGHT_MM_PER_S
+from hw.bursts import SPEED_OF_LIGHT_M_PER_S
 from nodes.kinds import CHIRPS, RANGE_PROFILE
 from nodes.ranging.profiles import detail
 
@@ -49,7 +49,7 @@ class RangeFft(Node, type="range.fft"):
     def output_type(self) -> StreamType:
         channels, samples = self.input.shape
         bandwidth_hz = abs(detail(self.input, "slope_hz_per_s")) * samples / detail(self.input, "adc_rate_hz")
-        details = {"range_start_m": 0.0, "range_step_m": LIGHT_MM_PER_S / 1e3 / (2 * bandwidth_hz)}
+        details = {"range_start_m": 0.0, "range_step_m": SPEED_OF_LIGHT_M_PER_S / (2 * bandwidth_hz)}
         shape = (channels, samples // 2 if self.real else samples)
         return self.input.as_kind(RANGE_PROFILE, shape=shape, details=details)
 

@@ -86,7 +86,7 @@ class Follow(GatedNode, type="range.follow"):
         return np.zeros(3)
 
     def output_type(self) -> tuple[StreamType, StreamType]:
-        assert self.bins
+        self.require_bins()
         if self.input.rate_hz < LOWEST_RATE_HZ:
             raise ValueError(
                 f"{self.input.rate_hz:g} frames a second are too few to follow a chest; "

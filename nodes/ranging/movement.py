@@ -57,7 +57,7 @@ class Movement(GatedNode, type="range.movement"):
     method: Sign = Field("energy", description="The sign of movement.")
     window_s: float = Field(10.0, ge=1, le=600, description="How much of the map a row stands for.")
     threshold: float | None = Field(
-        None, gt=1, description="A score this many times the usual is movement; by default 1.3, 1.5 or 2."
+        None, gt=1, le=1000, description="A score this many times the usual is movement; by default 1.3, 1.5 or 2."
     )
 
     @state
@@ -69,7 +69,7 @@ class Movement(GatedNode, type="range.movement"):
         return deque(maxlen=USUAL_S)
 
     def output_type(self) -> StreamType:
-        assert self.bins
+        self.require_bins()
         return self.input.as_kind(QUALITY, rate_hz=1.0, columns={**QUALITY.columns, "movement": float})
 
     def process(self, profiles: Signal) -> Table:

@@ -39,15 +39,21 @@ class GatedNode(Node):
 
     input = Input(RANGE_PROFILE)
 
-    near_m: float = Field(0.15, ge=0, description="The near edge of the range gate. Nearer lies the radar's leakage.")
-    far_m: float = Field(5.0, gt=0, description="The far edge of the range gate.")
+    near_m: float = Field(
+        0.15, ge=0, le=1000, description="The near edge of the range gate. Nearer lies the radar's leakage."
+    )
+    far_m: float = Field(5.0, gt=0, le=1000, description="The far edge of the range gate.")
 
     @cached_property
     def bins(self) -> slice:
         return gate(distances_m(self.input), self.near_m, self.far_m)
 
+    def require_bins(self) -> None:
+        """Raise ValueError if the gate holds no bin of the input."""
+        gate(distances_m(self.input), self.near_m, self.far_m)
 
-class Gate(GatedNode, type="range.gate"):
+
+class RangeGate(GatedNode, type="range.gate"):
     """Keep the bins between two distances."""
 
     output = Output(RANGE_PROFILE)

@@ -52,7 +52,7 @@ class Select(GatedNode, type="range.select"):
     """
 
     cleaned = OptionalInput(RANGE_PROFILE)
-    echo = Output(IQ)
+    iq = Output(IQ)
     phase = Output(PHASE)
 
     method: Literal["magnitude", "phase_variance", "coherence", "sum"] = Field(
@@ -76,7 +76,7 @@ class Select(GatedNode, type="range.select"):
         return 0, complex(math.nan)
 
     def output_type(self) -> tuple[StreamType, StreamType]:
-        assert self.bins
+        self.require_bins()
         if (self.channel or 0) >= self.input.shape[0]:
             raise ValueError(f"channel is {self.channel}, but the radar's are 0 to {self.input.shape[0] - 1}")
         if self.cleaned and (self.cleaned.shape, self.cleaned.rate_hz) != (self.input.shape, self.input.rate_hz):

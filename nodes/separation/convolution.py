@@ -8,16 +8,15 @@ from pydantic import Field
 
 from flowgraph import StreamType
 from nodes.arrays import FloatArray
-from nodes.separation.decomposition import checked
+from nodes.bands import WIDE_HEART_BAND_HZ, Band
+from nodes.separation.checks import checked
 from nodes.separation.smoothing import moving_average
-from nodes.separation.spectra import Band, dominant
-from nodes.separation.stitching import Separated, SeparatingNode
-
-HOANG_BAND_HZ = (0.7, 3.0)
+from nodes.separation.spectra import dominant
+from nodes.separation.stitching import Separated, SeparatingNode, WindowLength
 
 
 def convolution_filter(
-    signal: ArrayLike, rate_hz: float, heart_band_hz: tuple[float, float] = HOANG_BAND_HZ
+    signal: ArrayLike, rate_hz: float, heart_band_hz: tuple[float, float] = WIDE_HEART_BAND_HZ
 ) -> Separated:
     """Average over the period of the tallest peak in the heart's band. The heart is what that takes away.
 
@@ -35,8 +34,8 @@ def convolution_filter(
 class ConvolutionFilter(SeparatingNode, type="separate.convolution"):
     """Split chest motion with a moving average that is one heartbeat long (Hoang 2023, section 4.3.1)."""
 
-    window_s: float = Field(10.0, gt=0, le=600, description="How much the method sees at a time; also the delay.")
-    heart_band_hz: Band = Field(HOANG_BAND_HZ, description="Where to look for the heart rate.")
+    window_s: WindowLength = 10.0
+    heart_band_hz: Band = Field(WIDE_HEART_BAND_HZ, description="Where to look for the heart rate.")
 
     def check_input(self, stream: StreamType) -> None:
         stream.require_below_nyquist(self.heart_band_hz[1], "the top of heart_band_hz")

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nodes.arrays import FloatArray
-from nodes.separation.decomposition import Decomposition, checked, require_positive, spread, warn_unsettled
+from nodes.separation.checks import checked, require_positive
+from nodes.separation.decomposition import Decomposition, spread, warn_unsettled
 from nodes.separation.sifting import Workspace, sift
 
 # Noise of a million samples settles within a few hundred sifts.

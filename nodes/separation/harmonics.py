@@ -9,9 +9,10 @@ from pydantic import Field
 
 from flowgraph import InputError, StreamType
 from nodes.arrays import FloatArray
-from nodes.separation.decomposition import checked, require_positive
+from nodes.bands import BREATHING_BAND_HZ, Band
+from nodes.separation.checks import checked, require_positive
 from nodes.separation.iaa import iaa_spectrum
-from nodes.separation.spectra import BREATHING_BAND_HZ, Band, detrended, dominant
+from nodes.separation.spectra import detrended, dominant
 from nodes.separation.stitching import Separated, SeparatingNode
 
 Method = Literal["least_squares", "iaa"]

@@ -10,10 +10,10 @@ from pydantic import Field
 from flowgraph import Input, Node, Output, Signal, StreamType, state
 from flowgraph.streams import Array
 from nodes.arrays import FloatArray
+from nodes.bands import Band, Frequency
 from nodes.filters.butterworth import butterworth, group_delay_s
 from nodes.filters.sections import SectionFilter
 from nodes.kinds import DISPLACEMENT, IQ
-from nodes.separation.spectra import Band
 
 SOUNDS_BAND_HZ = (20.0, 45.0)
 
@@ -52,7 +52,7 @@ class HeartSounds(Node, type="separate.heart_sounds"):
     output = Output(DISPLACEMENT)
 
     band_hz: Band = Field(SOUNDS_BAND_HZ, description="Where the sounds lie.")
-    smoothing_hz: float = Field(SMOOTHING_HZ, gt=0, description="The cutoff of the envelope's low-pass.")
+    smoothing_hz: Frequency = Field(SMOOTHING_HZ, description="The cutoff of the envelope's low-pass.")
 
     @state
     def envelope(self) -> _Envelope:

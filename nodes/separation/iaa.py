@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from nodes.arrays import ComplexArray, FloatArray
+from nodes.separation.checks import real_row
 from nodes.separation.spectra import detrended
 
 # Frequencies for each sample, as in the thesis.
@@ -46,7 +48,7 @@ class IaaSpectrum:
 
 
 def iaa_spectrum(
-    values: FloatArray, rate_hz: float, highest_hz: float | None = None, loading: float = LOADING
+    signal: ArrayLike, rate_hz: float, highest_hz: float | None = None, loading: float = LOADING
 ) -> IaaSpectrum:
     """Estimate the spectrum of a signal, less its trend, up to `highest_hz`.
 
@@ -58,7 +60,7 @@ def iaa_spectrum(
     from scipy.linalg import solve_toeplitz
     from scipy.signal import resample_poly
 
-    values = detrended(np.asarray(values, dtype=float))
+    values = detrended(real_row(signal))
     if highest_hz and (factor := int(rate_hz / (SAMPLES_PER_CYCLE * highest_hz))) > 1:
         values, rate_hz = resample_poly(values, 1, factor, padtype="antireflect"), rate_hz / factor
 

@@ -14,7 +14,8 @@ from pydantic import Field
 from flowgraph import Input, InputError, Node, Output, Signal, StreamType, kernel, state
 from nodes.arrays import FloatArray
 from nodes.kinds import DISPLACEMENT, MODES
-from nodes.separation.decomposition import Decomposition, checked, require_positive, warn_unsettled
+from nodes.separation.checks import checked, require_positive
+from nodes.separation.decomposition import Decomposition, warn_unsettled
 from nodes.separation.empirical import MAX_SIFTS
 from nodes.separation.sifting import FEWEST_EXTREMA, Workspace, sift
 from nodes.separation.stitching import bell
@@ -120,18 +121,18 @@ class _Cascade:
 
 
 def online_emd(
-    signal: ArrayLike, rate_hz: float, modes: int = 6, extrema: int = 7, longest_s: float = 30.0
+    signal: ArrayLike, rate_hz: float, modes: int = 6, extrema: int = 7, max_window_s: float = 30.0
 ) -> Decomposition:
     """EMD in windows of a few extrema, stitched with Gaussian weights. The modes add up to the signal.
 
     Args:
         modes: How many to give, fastest first. The last is all the rest.
-        longest_s: A window stops waiting for its extrema after this long.
+        max_window_s: A window stops waiting for its extrema after this long.
     """
-    require_positive(rate_hz=rate_hz, modes=modes, longest_s=longest_s)
+    require_positive(rate_hz=rate_hz, modes=modes, max_window_s=max_window_s)
     if extrema < FEWEST_EXTREMA:
         raise InputError(f"extrema is {extrema}, but a mode needs at least {FEWEST_EXTREMA}")
-    values, cascade = checked(signal), _Cascade(modes, extrema, max(1, round(longest_s * rate_hz)))
+    values, cascade = checked(signal), _Cascade(modes, extrema, max(1, round(max_window_s * rate_hz)))
 
     parts = cascade.feed(values, Workspace.for_length(cascade.longest), last=True)
     if not cascade.converged:
@@ -148,29 +149,29 @@ class OnlineEmd(Node, type="separate.online_emd"):
 
     modes: int = Field(6, ge=2, le=16, description="How many modes to give, fastest first. The last is all the rest.")
     extrema: int = Field(7, ge=FEWEST_EXTREMA, le=100, description="How many extrema a window spans.")
-    longest_s: float = Field(30.0, ge=1, le=300, description="How long each mode's window waits for them at most.")
+    max_window_s: float = Field(30.0, ge=1, le=300, description="How long a window waits for its extrema at most.")
 
     @property
     def delay_s(self) -> float:
-        return (self.modes - 1) * self.longest_s
+        return (self.modes - 1) * self.max_window_s
 
     @cached_property
-    def room(self) -> Workspace:
-        return Workspace.for_length(self.input.samples(self.longest_s))
+    def workspace(self) -> Workspace:
+        return Workspace.for_length(self.input.samples(self.max_window_s))
 
     @state
     def cascade(self) -> _Cascade:
-        return _Cascade(self.modes, self.extrema, self.input.samples(self.longest_s))
+        return _Cascade(self.modes, self.extrema, self.input.samples(self.max_window_s))
 
     def output_type(self) -> StreamType:
         return self.input.as_kind(MODES, shape=(self.modes,))
 
     def process(self, signal: Signal) -> FloatArray:
         had_converged = self.cascade.converged
-        parts = self.cascade.feed(signal.values, self.room)
+        parts = self.cascade.feed(signal.values, self.workspace)
         if had_converged and not self.cascade.converged:
             self.warn(f"a window did not converge in {MAX_SIFTS} sifts; its last step is used")
         return parts.T
 
     def flush(self) -> FloatArray:
-        return self.cascade.feed(np.empty(0), self.room, last=True).T
+        return self.cascade.feed(np.empty(0), self.workspace, last=True).T

@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from nodes.arrays import FloatArray
-from nodes.separation.decomposition import checked, require_positive
-from nodes.separation.stitching import Separated, SeparatingNode
+from nodes.separation.checks import checked, require_positive
+from nodes.separation.stitching import Overlap, Separated, SeparatingNode
 
 
 def polynomial_fit(signal: ArrayLike, order: int = 6) -> Separated:
@@ -22,7 +22,7 @@ class PolynomialFit(SeparatingNode, type="separate.polynomial"):
     """Split chest motion by fitting a polynomial to each few seconds (Zakrzewski 2015, section 6.4)."""
 
     window_s: float = Field(4.0, gt=0, le=600, description="The length of one fit, about a breath; also the delay.")
-    overlap: float = Field(0.8, ge=0, le=0.99, description="The share of a window that the next one repeats.")
+    overlap: Overlap = 0.8
     order: int = Field(6, ge=1, le=30, description="The higher, the faster the motion that counts as breathing.")
 
     def transform(self, window: FloatArray) -> Separated:

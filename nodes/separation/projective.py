@@ -12,13 +12,17 @@ from pydantic import Field
 from flowgraph import Input, InputError, Output, StreamType, kernel
 from nodes.arrays import FloatArray, IntArray
 from nodes.kinds import DISPLACEMENT
-from nodes.separation.decomposition import checked, require_positive, spread
-from nodes.separation.stitching import StitchedNode
+from nodes.separation.checks import checked, require_positive
+from nodes.separation.decomposition import spread
+from nodes.separation.stitching import Overlap, StitchedNode
 
 # Power iteration stops when a direction turns by less than this, in radians squared, or after this many rounds. It is
 # only that slow where the neighbours spread as much in other directions, and then either will do.
 SETTLED_TURN = 1e-7
 MAX_ROUNDS = 24
+
+# The work for each sample grows with a run's length times its neighbours. This is twenty times the published sum.
+MAX_RUN_AND_NEIGHBOURS = 2200
 
 _summing = kernel(fastmath={"contract", "reassoc", "nsz"})
 
@@ -176,7 +180,7 @@ class Lpnr(StitchedNode, type="separate.lpnr"):
     output = Output(DISPLACEMENT)
 
     window_s: float = Field(5.0, gt=0, le=60, description="Where neighbours are looked for; also the delay.")
-    overlap: float = Field(0.1, ge=0, le=0.99, description="The share of a window that the next one repeats.")
+    overlap: Overlap = 0.1
     embedding_s: float = Field(0.05, gt=0, le=2, description="The length of the runs that are compared: m.")
     neighbourhood_s: float = Field(0.06, gt=0, le=2, description="How many neighbours a run has, as a time: k.")
     dimensions: int = Field(1, ge=1, le=10, description="How many directions of a neighbourhood are kept: m - q.")
@@ -185,7 +189,12 @@ class Lpnr(StitchedNode, type="separate.lpnr"):
         return sum(_sizes(rate_hz, self.embedding_s, self.neighbourhood_s, self.dimensions))
 
     def check_input(self, stream: StreamType) -> None:
-        if stream.samples(self.window_s) < (needed := self.samples_needed(stream.rate_hz)):
+        if (needed := self.samples_needed(stream.rate_hz)) > MAX_RUN_AND_NEIGHBOURS:
+            raise ValueError(
+                f"embedding_s and neighbourhood_s hold {needed} samples together, and the limit is "
+                f"{MAX_RUN_AND_NEIGHBOURS}; lower them, or put filter.decimate first"
+            )
+        if stream.samples(self.window_s) < needed:
             raise ValueError(f"window_s must hold a run and its neighbours; raise it to {needed / stream.rate_hz:g}")
 
     def transform(self, window: FloatArray) -> FloatArray:

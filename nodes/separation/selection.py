@@ -6,8 +6,9 @@ from pydantic import Field
 
 from flowgraph import Input, StreamType
 from nodes.arrays import BoolArray, FloatArray
+from nodes.bands import BREATHING_BAND_HZ, HEART_BAND_HZ, Band
 from nodes.kinds import MODES
-from nodes.separation.spectra import BREATHING_BAND_HZ, HEART_BAND_HZ, Band, periodogram
+from nodes.separation.spectra import periodogram
 from nodes.separation.stitching import Separated, SeparatingNode
 
 # Modes whose frequencies differ by less than this factor hold pieces of one oscillation, and are added up. That mends
@@ -59,6 +60,7 @@ class ChooseModes(SeparatingNode, type="separate.choose_modes"):
     heart_band_hz: Band = Field(HEART_BAND_HZ, description="Where the heart mode's peak may lie.")
 
     def check_input(self, stream: StreamType) -> None:
+        stream.require_below_nyquist(self.breathing_band_hz[1], "the top of breathing_band_hz")
         stream.require_below_nyquist(self.heart_band_hz[1], "the top of heart_band_hz")
 
     def transform(self, window: FloatArray) -> Separated:

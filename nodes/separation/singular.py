@@ -9,11 +9,11 @@ from pydantic import Field
 
 from flowgraph import Input, InputError, Output, StreamType
 from nodes.arrays import FloatArray
+from nodes.bands import Band
 from nodes.kinds import DISPLACEMENT
-from nodes.separation.decomposition import checked, require_positive
+from nodes.separation.checks import checked, require_positive
 from nodes.separation.smoothing import zero_phase
-from nodes.separation.spectra import Band
-from nodes.separation.stitching import StitchedNode
+from nodes.separation.stitching import Overlap, StitchedNode, WindowLength
 
 # The cost grows with the cube of the lag: this many samples take a tenth of a second.
 LONGEST_LAG = 1024
@@ -87,9 +87,9 @@ class HankelSvd(StitchedNode, type="separate.hankel_svd"):
     input = Input(DISPLACEMENT)
     output = Output(DISPLACEMENT)
 
-    window_s: float = Field(5.12, gt=0, le=600, description="How much the method sees at a time; also the delay.")
-    overlap: float = Field(0.8, ge=0, le=0.99, description="The share of a window that the next one repeats.")
-    components: int = Field(2, ge=1, description="How many to keep: two for each oscillation.")
+    window_s: WindowLength = 5.12
+    overlap: Overlap = 0.8
+    components: int = Field(2, ge=1, le=100, description="How many to keep: two for each oscillation.")
 
     def check_input(self, stream: StreamType) -> None:
         _require_short(stream, self.window_s / 2, self.components + 1, "half of window_s")
@@ -107,8 +107,8 @@ class SvdMatchedFilter(StitchedNode, type="separate.svd_matched_filter"):
     output = Output(DISPLACEMENT)
 
     band_hz: Band = Field(IWATA_BAND_HZ, description="The band-pass before the matched filter.")
-    lag_s: float = Field(2.0, gt=0, description="The length of the template.")
-    component: int = Field(3, ge=1, description="Which singular vector is the template, counted from 1.")
+    lag_s: float = Field(2.0, gt=0, le=300, description="The length of the template.")
+    component: int = Field(3, ge=1, le=100, description="Which singular vector is the template, counted from 1.")
 
     def check_input(self, stream: StreamType) -> None:
         stream.require_below_nyquist(self.band_hz[1], "the top of band_hz")

@@ -1,31 +1,17 @@
-"""Bands, spectra and their peaks, for the methods that must know where breathing and the heart lie."""
+"""Spectra and their peaks, for the methods that must know where breathing and the heart lie."""
 
 import math
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from pydantic import AfterValidator, PositiveFloat
 
-from nodes.arrays import FloatArray
-
-# Resting adults, with some room. The papers' methods take the tallest peak, which a wider band would only mislead.
-BREATHING_BAND_HZ = (0.1, 0.7)
-HEART_BAND_HZ = (0.8, 2.5)
+from nodes.arrays import FloatArray, IntArray
 
 # Zero padding by this factor lets a parabola through three bins find a peak to within a thousandth of a bin.
 PADDING = 4
 
 # Variation below this share of a signal's size is rounding error.
 ROUNDING = 1e-12
-
-
-def _in_order(band: tuple[float, float]) -> tuple[float, float]:
-    if band[0] >= band[1]:
-        raise ValueError(f"a band is [low, high], but {band[0]:g} is not below {band[1]:g}")
-    return band
-
-
-Band = Annotated[tuple[PositiveFloat, PositiveFloat], AfterValidator(_in_order)]
 
 
 class Peak(NamedTuple):
@@ -51,7 +37,7 @@ def vertex(values: FloatArray, index: int) -> float:
     return float(index + np.clip((before - after) / (2 * bend), -1, 1)) if bend < 0 else float(index)
 
 
-def local_maxima(values: FloatArray) -> np.ndarray:
+def local_maxima(values: FloatArray) -> IntArray:
     return np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])) + 1
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -20,6 +20,10 @@ FEWEST_SAMPLES = 8
 
 # Takes a window's samples, and gives a row of values for each part that it finds; NaN where it finds none.
 Transform = Callable[[Array], Array | Sequence[Array]]
+
+# The two parameters of every stitched node, for the methods whose defaults differ.
+WindowLength = Annotated[float, Field(gt=0, le=600, description="How much the method sees at a time; also the delay.")]
+Overlap = Annotated[float, Field(ge=0, le=0.99, description="The share of a window that the next one repeats.")]
 
 
 def bell(position: FloatArray) -> FloatArray:
@@ -92,8 +96,8 @@ class StitchedNode(Node):
 
     any_sign: ClassVar[bool] = False
 
-    window_s: float = Field(20.0, gt=0, le=600, description="How much the method sees at a time; also the delay.")
-    overlap: float = Field(0.5, ge=0, le=0.99, description="The share of a window that the next one repeats.")
+    window_s: WindowLength = 20.0
+    overlap: Overlap = 0.5
 
     @property
     def delay_s(self) -> float:

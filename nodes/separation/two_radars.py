@@ -8,9 +8,9 @@ from pydantic import Field
 
 from flowgraph import Input, InputError, Output, Signal, StreamType, state
 from nodes.arrays import ComplexArray, FloatArray
+from nodes.bands import BREATHING_BAND_HZ, HEART_BAND_HZ, Band
 from nodes.kinds import DISPLACEMENT, IQ
 from nodes.separation.decomposition import warn_unsettled
-from nodes.separation.spectra import BREATHING_BAND_HZ, HEART_BAND_HZ, Band
 from nodes.separation.stitching import Separated, StitchedNode
 
 # FastICA stops when no component turns by more than this, or after this many rounds.
@@ -122,6 +122,7 @@ class TwoRadars(StitchedNode, type="separate.two_radars"):
         return False
 
     def check_input(self, stream: StreamType) -> None:
+        stream.require_below_nyquist(self.breathing_band_hz[1], "the top of breathing_band_hz")
         stream.require_below_nyquist(self.heart_band_hz[1], "the top of heart_band_hz")
 
     def output_type(self) -> tuple[StreamType, StreamType]:

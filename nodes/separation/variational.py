@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from flowgraph import InputError, kernel
 from nodes.arrays import FloatArray
-from nodes.separation.decomposition import Decomposition, checked, require_positive, spread, warn_unsettled
+from nodes.separation.checks import checked, require_positive
+from nodes.separation.decomposition import Decomposition, spread, warn_unsettled
 
 Backend = Literal["numba", "vmdpy"]
 

@@ -8,8 +8,8 @@ from pydantic import Field
 
 from flowgraph import InputError, StreamType
 from nodes.arrays import FloatArray
-from nodes.separation.decomposition import checked, require_positive
-from nodes.separation.spectra import Band
+from nodes.bands import Band
+from nodes.separation.checks import checked, require_positive
 from nodes.separation.stitching import Separated, SeparatingNode
 
 # From between the two rates up to the heartbeat's first few harmonics.
@@ -55,6 +55,9 @@ class WaveletSeparation(SeparatingNode, type="separate.wavelets"):
     def check_input(self, stream: StreamType) -> None:
         stream.require_below_nyquist(self.heart_band_hz[0], "the bottom of heart_band_hz")
         _require_wavelet(self.wavelet)
+        # The padding grows with that cycle, whatever the window.
+        if self.window_s < (cycle_s := 1 / self.heart_band_hz[0]):
+            raise ValueError(f"window_s must hold a cycle of the bottom of heart_band_hz, {cycle_s:g} s; raise either")
 
     def transform(self, window: FloatArray) -> Separated:
         return wavelet_separation(window, self.rate_hz, self.heart_band_hz, self.wavelet)

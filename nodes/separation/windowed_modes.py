@@ -9,10 +9,14 @@ from pydantic import Field
 from flowgraph import Input, InputError, Output, StreamType, state
 from nodes.arrays import FloatArray
 from nodes.kinds import DISPLACEMENT, MODES
-from nodes.separation.decomposition import Decomposition, checked, require_positive, warn_unsettled
+from nodes.separation.checks import checked, require_positive
+from nodes.separation.decomposition import Decomposition, warn_unsettled
 from nodes.separation.empirical import ceemdan, eemd, emd
-from nodes.separation.stitching import FEWEST_SAMPLES, StitchedNode, Stitcher
+from nodes.separation.stitching import FEWEST_SAMPLES, Overlap, StitchedNode, Stitcher, WindowLength
 from nodes.separation.variational import Backend, vmd
+
+# CEEMDAN holds all its noises at once: this many samples of them, with a mode of each, take 800 MB.
+MAX_NOISE_SAMPLES = 50_000_000
 
 
 def online_vmd(
@@ -76,7 +80,7 @@ class Emd(_Decomposer, type="separate.emd"):
 
 class _Ensemble(_Decomposer):
     trials: int = Field(100, ge=1, le=10_000, description="How many noises are added in turn.")
-    noise: float = Field(0.2, gt=0, description="Their standard deviation, as a share of the signal's.")
+    noise: float = Field(0.2, gt=0, le=100, description="Their standard deviation, as a share of the signal's.")
     seed: int = Field(0, ge=0, description="The same seed gives the same modes.")
 
 
@@ -90,6 +94,13 @@ class Eemd(_Ensemble, type="separate.eemd"):
 class Ceemdan(_Ensemble, type="separate.ceemdan"):
     """CEEMDAN of overlapping windows (Li 2020, section 3.4). It is heavy: give it a `pool`."""
 
+    def check_input(self, stream: StreamType) -> None:
+        if (samples := self.trials * stream.samples(self.window_s)) > MAX_NOISE_SAMPLES:
+            raise ValueError(
+                f"trials times window_s is {samples:,} samples of noise, and the limit is {MAX_NOISE_SAMPLES:,}; "
+                "lower either, or put filter.decimate first"
+            )
+
     def decompose(self, window: FloatArray) -> Decomposition:
         return ceemdan(window, self.modes - 1, trials=self.trials, noise=self.noise, seed=self.seed, quiet=True)
 
@@ -97,12 +108,16 @@ class Ceemdan(_Ensemble, type="separate.ceemdan"):
 class Vmd(_Decomposer, type="separate.vmd"):
     """Online VMD: variational mode decomposition of sliding windows, stitched with weights (Li 2020, 3.5 and 4.1)."""
 
-    window_s: float = Field(10.0, gt=0, le=600, description="How much the method sees at a time; also the delay.")
-    overlap: float = Field(0.9, ge=0, le=0.99, description="The share of a window that the next one repeats.")
+    window_s: WindowLength = 10.0
+    overlap: Overlap = 0.9
     modes: int = Field(5, ge=1, le=32, description="How many modes to give, slowest first.")
-    alpha: float = Field(2000.0, gt=0, description="Narrows the modes, as in vmdpy. Scale it with the rate squared.")
+    alpha: float = Field(
+        2000.0, gt=0, le=1e12, description="Narrows the modes, as in vmdpy. Scale it with the rate squared."
+    )
     tau: float = Field(0.0, ge=0, le=2, description="The step of the dual ascent; 0 leaves noise out of the modes.")
-    tolerance: float = Field(1e-7, gt=0, description="Iteration stops at this change, for a signal of unit power.")
+    tolerance: float = Field(
+        1e-7, gt=0, le=1, description="Iteration stops at this change, for a signal of unit power."
+    )
     backend: Backend = Field("numba", description="The compiled kernel, or the vmdpy library.")
 
     def decompose(self, window: FloatArray) -> Decomposition:

@@ -15,7 +15,7 @@ from nodes.simulation.chance import stream_of
 from nodes.simulation.occupant import Occupant, Truth
 from nodes.simulation.people import Person, draw_person
 from nodes.simulation.rhythm import Rhythm
-from nodes.simulation.scene import Scene, Script
+from nodes.simulation.scene import MAX_LENGTH_S, Scene, Script
 from nodes.simulation.shapes import BeatShape, BreathShape
 
 # Samples are lost this much at a time.
@@ -35,7 +35,9 @@ class SimulatedBed(Source):
     """A person in a bed. A subclass adds the radar, by writing `output_type` and `receive`."""
 
     seed: int = Field(0, description="With the bed's id, decides the person and all that is left to chance.")
-    length_s: float | None = Field(None, gt=0, description="How long the stream lasts; endless if left out.")
+    length_s: float | None = Field(
+        None, gt=0, le=MAX_LENGTH_S, description="How long the stream lasts; endless if left out."
+    )
     rate_hz: float = Field(100.0, ge=2, le=20_000, description="Samples or frames a second.")
     patient: PatientName = Field("adult", description="The population that the person is drawn from.")
     scene: Script = Field((), description="What happens, such as `apnea@60+20, posture@300+8/1800, absent@900+60`.")

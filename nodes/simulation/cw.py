@@ -8,8 +8,6 @@ import numpy as np
 from flowgraph import kernel
 from nodes.arrays import ComplexArray, FloatArray
 
-LIGHT_M_PER_S = 299_792_458.0
-
 
 class Receiver(NamedTuple):
     """Levels are relative to the chest's echo. Q is `amplitude_imbalance * sin(phase + phase_imbalance)`."""

@@ -41,6 +41,10 @@ HANDOVER_S = 10.0
 # The share of a Cheyne-Stokes cycle that is apnea, at its end.
 CHEYNE_STOKES_PAUSE = 1 / 3
 
+# Thirty years, and episodes by the thousand: far above any use. Every second looks through all the episodes.
+MAX_LENGTH_S = 1e9
+MAX_EPISODES = 10_000
+
 _NUMBER = r"\d*\.?\d+(?:e\d+)?"
 _SHORTHAND = re.compile(
     rf"(?P<kind>[a-z_]+)(?:@(?P<start_s>{_NUMBER}))?(?:\+(?P<duration_s>{_NUMBER}))?"
@@ -54,9 +58,11 @@ class Episode(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
     kind: EpisodeKind = Field(description="What happens.")
-    start_s: float = Field(0.0, ge=0, description="When it begins.")
-    duration_s: float | None = Field(None, gt=0, description="How long it lasts; for good if left out.")
-    every_s: float | None = Field(None, ge=0.1, description="It comes again at this interval.")
+    start_s: float = Field(0.0, ge=0, le=MAX_LENGTH_S, description="When it begins.")
+    duration_s: float | None = Field(
+        None, gt=0, le=MAX_LENGTH_S, description="How long it lasts; for good if left out."
+    )
+    every_s: float | None = Field(None, ge=0.1, le=MAX_LENGTH_S, description="It comes again at this interval.")
     value: float | None = Field(None, description="A rate, share, size or cycle length, according to the kind.")
 
     @model_validator(mode="before")
@@ -93,7 +99,7 @@ def _split(given: Any) -> Any:
 
 
 # A scene as a user writes it: a list of episodes, or their short forms with commas between.
-Script = Annotated[tuple[Episode, ...], BeforeValidator(_split)]
+Script = Annotated[tuple[Episode, ...], Field(max_length=MAX_EPISODES), BeforeValidator(_split)]
 
 
 class Span(NamedTuple):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from nodes.simulation.cw import LIGHT_M_PER_S
+from hw.bursts import SPEED_OF_LIGHT_M_PER_S
 
 # Times given in microseconds may add up to a hair more than a frame given in milliseconds.
 ROUNDING = 1e-3
@@ -39,7 +39,7 @@ class Waveform:
 
     @property
     def wavelength_m(self) -> float:
-        return LIGHT_M_PER_S / self.carrier_hz
+        return SPEED_OF_LIGHT_M_PER_S / self.carrier_hz
 
     @property
     def chirp_s(self) -> float:
@@ -56,7 +56,7 @@ class Waveform:
 
     @property
     def range_resolution_m(self) -> float:
-        return LIGHT_M_PER_S / (2 * self.bandwidth_hz)
+        return SPEED_OF_LIGHT_M_PER_S / (2 * self.bandwidth_hz)
 
     @property
     def max_range_m(self) -> float:

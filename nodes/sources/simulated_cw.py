@@ -8,12 +8,13 @@ import numpy as np
 from pydantic import Field
 
 from flowgraph import Output, StreamType, state
+from hw.bursts import SPEED_OF_LIGHT_M_PER_S
 from nodes.arrays import ComplexArray
 from nodes.kinds import IQ
 from nodes.simulation.bed import SimulatedBed
 from nodes.simulation.body import Motion
 from nodes.simulation.chance import log_uniform
-from nodes.simulation.cw import LIGHT_M_PER_S, Receiver, baseband, follow, unbalance
+from nodes.simulation.cw import Receiver, baseband, follow, unbalance
 from nodes.simulation.occupant import TRUTH, Truth
 
 # A signal-to-noise ratio is that of samples at this rate. Faster sampling lets in more noise.
@@ -79,7 +80,7 @@ class SimulatedCw(SimulatedBed, type="source.simulated_cw"):
 
     def receive(self, motion: Motion) -> tuple[ComplexArray, Truth]:
         receiver = self.receiver
-        radians_per_mm = 4e-3 * math.pi * self.carrier_hz / LIGHT_M_PER_S
+        radians_per_mm = 4e-3 * math.pi * self.carrier_hz / SPEED_OF_LIGHT_M_PER_S
         echoes = baseband(motion.nearer_mm, motion.echo, receiver.phases_rad, radians_per_mm, 1e3 * self.distance_m)
         noise, shocks = self.noise.standard_normal((len(echoes), 4)).view(np.complex128).T
 

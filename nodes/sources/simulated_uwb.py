@@ -8,16 +8,16 @@ from pydantic import Field
 
 from flowgraph import Output, StreamType, kernel
 from flowgraph.streams import Array
+from hw.bursts import SPEED_OF_LIGHT_M_PER_S
 from nodes.arrays import ComplexArray, FloatArray
 from nodes.kinds import RF_FRAMES
-from nodes.simulation.cw import LIGHT_M_PER_S
 from nodes.simulation.occupant import TRUTH
 from nodes.simulation.room import Echoes, SimulatedRoom
 
 # The XeThru X4 samples at 23.328 GS/s, and its pulse is 1.4 GHz wide at -10 dB.
-RANGE_STEP_M = LIGHT_M_PER_S / 23.328e9 / 2
+RANGE_STEP_M = SPEED_OF_LIGHT_M_PER_S / 23.328e9 / 2
 BANDWIDTH_HZ = 1.4e9
-PULSE_WIDTH_M = LIGHT_M_PER_S / 2 * math.sqrt(math.log(10)) / (math.pi * BANDWIDTH_HZ)
+PULSE_WIDTH_M = SPEED_OF_LIGHT_M_PER_S / 2 * math.sqrt(math.log(10)) / (math.pi * BANDWIDTH_HZ)
 
 # Beyond this many widths a Gaussian pulse is below any noise.
 PULSE_REACH = 6
@@ -82,4 +82,4 @@ class SimulatedUwb(SimulatedRoom, type="source.simulated_uwb"):
         return (self.gain * frames).astype(np.float32)
 
     def _pulses(self, echoes: Echoes) -> FloatArray:
-        return pulses(*echoes, self.frames.shape[0], LIGHT_M_PER_S / self.carrier_hz)
+        return pulses(*echoes, self.frames.shape[0], SPEED_OF_LIGHT_M_PER_S / self.carrier_hz)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from flowgraph import InputError
 from flowgraph.testing import rows, run_node
 from nodes.estimators.autocorrelation import AutocorrelationRate, autocorrelation_rate
 from nodes.estimators.breaths import Breaths, find_breaths
@@ -44,10 +45,20 @@ def test_noise_gets_little_confidence(estimate):
     assert estimate(noise, 20, (0.8, 2.5)).confidence < 0.3
 
 
-@pytest.mark.parametrize(("band_hz", "complaint"), [((1, 12), "Nyquist"), ((2, 1), "not below")])
+@pytest.mark.parametrize(
+    ("band_hz", "complaint"), [((1, 12), "Nyquist"), ((2, 1), "not below"), ((1e-300, 1), "0.0001")]
+)
 def test_an_impossible_band_is_refused(band_hz, complaint):
     with pytest.raises(ValueError, match=complaint):
         run_node(FftRate(band_hz=band_hz), motion(tone(1, 1)))
+
+
+@pytest.mark.parametrize("estimate", [fft_rate, iaa_rate, autocorrelation_rate, peak_rate, envelope_rate])
+def test_a_rate_takes_a_list_is_unknown_for_a_part_that_was_not_found_and_refuses_iq(estimate):
+    assert estimate(tone(1, 0.3).tolist(), 20, (0.1, 0.7)).rate_bpm == pytest.approx(18, abs=0.25)
+    assert np.isnan(estimate(np.full(600, np.nan), 20, (0.1, 0.7)).rate_bpm)
+    with pytest.raises(InputError, match="demodulate"):
+        estimate(np.exp(1j * tone(1, 0.3)), 20, (0.1, 0.7))
 
 
 def test_the_flank_of_a_peak_outside_the_band_is_no_rate():

@@ -9,7 +9,7 @@ from nodes.ranging.fft import RangeFft
 from nodes.ranging.follower import Follow
 from nodes.ranging.jitter import Steady
 from nodes.ranging.movement import Movement
-from nodes.ranging.profiles import Gate
+from nodes.ranging.profiles import RangeGate
 from nodes.ranging.selection import Select
 from nodes.simulation import simulate_cw, simulate_fmcw, simulate_uwb
 
@@ -17,7 +17,7 @@ from nodes.simulation import simulate_cw, simulate_fmcw, simulate_uwb
 @cache
 def profiles():
     chirps = simulate_fmcw(45, scene="movement@28+3", receivers=2, rate_hz=17.05).signal
-    return run_node(Gate(far_m=2), run_node(RangeFft(), chirps))
+    return run_node(RangeGate(far_m=2), run_node(RangeFft(), chirps))
 
 
 def with_apneas():
@@ -29,8 +29,8 @@ EXAMPLES = {
     "range.fft": lambda _: (RangeFft(), simulate_fmcw(10, patient="neonate", receivers=1).signal),
     "range.downconvert": lambda _: (Downconvert(), simulate_uwb(10).signal),
     "range.steady": lambda _: (Steady(), run_node(Downconvert(), simulate_uwb(20).signal)),
-    "range.gate": lambda _: (Gate(near_m=0.5, far_m=1), profiles()),
-    "range.clutter": lambda _: (Clutter(method="trend", segment_s=4), profiles()),
+    "range.gate": lambda _: (RangeGate(near_m=0.5, far_m=1), profiles()),
+    "range.clutter": lambda _: (Clutter(method="trend", window_s=4), profiles()),
     "range.movement": lambda _: (Movement(window_s=3), profiles()),
     "range.select": lambda _: (Select(), profiles(), run_node(Clutter(), profiles())),
     "range.follow": lambda _: (Follow(), profiles()),

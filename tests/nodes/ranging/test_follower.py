@@ -12,7 +12,7 @@ from hw.ti.vital_signs import measurement_in
 from nodes.kinds import RANGE_PROFILE, STATES
 from nodes.ranging.follower import Follow
 from nodes.ranging.jitter import Steady
-from nodes.ranging.profiles import Gate
+from nodes.ranging.profiles import RangeGate
 from nodes.simulation import simulate_fmcw, simulate_uwb
 from nodes.sources.file import File
 from tests.nodes.ranging.scenes import RATE_HZ, breathing_m, echo, error_mm, profiles, profiles_of, times_s
@@ -174,7 +174,7 @@ def test_the_wander_of_a_real_impulse_radar_is_nobody(recordings):
     """The person in this recording sits at 1.74 m, so the first 12 bins hold only leakage and furniture."""
     frames = run_node(File(path=recordings / "uwb-belt/radar_rf.mat", carrier_hz=7.29e9))[0]
 
-    _, quality = run_node(Follow(), run_node(Gate(far_m=1.1), profiles_of(frames)))
+    _, quality = run_node(Follow(), run_node(RangeGate(far_m=1.1), profiles_of(frames)))
 
     assert states(quality, 30, 120) == {"absent"}
 

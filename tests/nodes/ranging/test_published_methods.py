@@ -11,7 +11,7 @@ from nodes.ranging.clutter import Clutter
 from nodes.ranging.downconversion import Downconvert
 from nodes.ranging.fft import RangeFft
 from nodes.ranging.movement import Movement
-from nodes.ranging.profiles import Gate, distances_m
+from nodes.ranging.profiles import RangeGate, distances_m
 from nodes.ranging.selection import Select
 from tests.nodes.ranging.scenes import RATE_HZ, breathing_m, echo, profiles, times_s
 
@@ -69,7 +69,7 @@ def test_rf_frames_without_a_carrier_ask_for_it():
 
 def test_a_gate_keeps_its_bins_and_their_distances():
     whole = chest_and_wall(1)
-    gated = run_node(Gate(near_m=0.68, far_m=0.92), whole)
+    gated = run_node(RangeGate(near_m=0.68, far_m=0.92), whole)
 
     np.testing.assert_allclose(distances_m(gated.type), [0.7, 0.75, 0.8, 0.85, 0.9])
     np.testing.assert_array_equal(gated.values, whole.values[..., 14:19])
@@ -78,7 +78,7 @@ def test_a_gate_keeps_its_bins_and_their_distances():
 @pytest.mark.parametrize("edges, complaint", [((3, 4), "from 0.00 to 1.95 m"), ((1, 0.5), "less than far_m")])
 def test_a_gate_without_bins_is_refused(edges, complaint):
     with pytest.raises(ValueError, match=complaint):
-        run_node(Gate(near_m=edges[0], far_m=edges[1]), chest_and_wall(1))
+        run_node(RangeGate(near_m=edges[0], far_m=edges[1]), chest_and_wall(1))
 
 
 @pytest.mark.parametrize("method", ["mean", "difference", "trend", "svd"])
@@ -87,7 +87,7 @@ def test_clutter_removal_leaves_the_chest_and_takes_the_wall(method):
 
     assert power[16] > 0.05
     assert power[28] < 0.002
-    check_node(Clutter(method=method, segment_s=3), chest_and_wall(10))
+    check_node(Clutter(method=method, window_s=3), chest_and_wall(10))
 
 
 def test_the_trend_is_scipys_and_takes_out_drift_that_the_mean_leaves():

@@ -22,6 +22,6 @@ def two_radars(_):
     return TwoRadars(), signal(IQ, np.exp(0.1j * whole), 20), signal(IQ, np.exp(0.03j * breathing + 0.2j * heart), 20)
 
 
-NODES = [Eemd(trials=4), Ceemdan(trials=4), Vmd(), OnlineEmd(longest_s=5), HankelSvd(), SvdMatchedFilter()]
+NODES = [Eemd(trials=4), Ceemdan(trials=4), Vmd(), OnlineEmd(max_window_s=5), HankelSvd(), SvdMatchedFilter()]
 NODES += [CancelHarmonics(), WaveletSeparation()]
 EXAMPLES = {node.type_name: on_slow_chest(node) for node in NODES} | {TwoRadars.type_name: two_radars}

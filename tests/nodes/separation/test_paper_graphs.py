@@ -3,6 +3,7 @@ import pytest
 
 import flowgraph
 from nodes.simulation import simulate_cw
+from tests.nodes.analysis.command_line import HEART_BPM, rows_of, save_iq, sleeper, typed
 
 GRAPHS = ["zakrzewski", "zakrzewski-two-radars", "hoang", "hoang-beats", "iwata", "li", "li-emd", "li-iaa"]
 
@@ -22,6 +23,19 @@ def test_a_papers_pipeline_reads_the_rates_of_its_simulated_person(name):
 
     assert np.median(errors("heart_rate_bpm")) < 2
     assert name == "iwata" or np.median(errors("resp_rate_bpm")) < 1
+
+
+def test_a_papers_pipeline_reads_a_recording_in_place_of_its_simulated_person(tmp_path):
+    path = save_iq(
+        tmp_path / "ann.csv", sleeper(breathing_bpm=19, breath_shape="sine", beat_shape="sine", variability=0)
+    )
+
+    outcome = typed("analyze", path, "--graph", "papers/li", "--carrier", 24.125e9, "--out", tmp_path / "out")
+
+    assert outcome.status == 0, outcome.errors
+    row = rows_of(tmp_path / "out/vitals.csv")[45]
+    assert float(row["resp_rate_bpm"]) == pytest.approx(19, abs=1)
+    assert float(row["heart_rate_bpm"]) == pytest.approx(HEART_BPM, abs=2)
 
 
 def test_hoangs_pipeline_gives_the_variability_of_the_true_beats():

@@ -8,8 +8,10 @@ from nodes.kinds import MODES
 from nodes.separation import choose_modes, hilbert_spectrum, online_emd, online_vmd
 from nodes.separation.hilbert import Hilbert
 from nodes.separation.online_empirical import OnlineEmd
+from nodes.separation.projective import Lpnr
 from nodes.separation.selection import ChooseModes
 from nodes.separation.stitching import Stitcher
+from nodes.separation.wavelets import WaveletSeparation
 from nodes.separation.windowed_modes import Ceemdan, Emd, Vmd
 from tests.nodes.separation.chests import chest, error_share, motion
 
@@ -79,6 +81,24 @@ def test_the_node_says_once_that_it_did_not_converge(caplog):
 def test_a_window_of_a_few_samples_is_refused():
     with pytest.raises(ValueError, match=r"raise it to 0\.4"):
         run_node(Vmd(window_s=0.1), motion(chest()[0]))
+
+
+@pytest.mark.parametrize(
+    ("node", "complaint"),
+    [
+        (Ceemdan(trials=10_000), "limit is 50,000,000"),
+        (Lpnr(embedding_s=2, neighbourhood_s=2), "limit is 2200"),
+        (WaveletSeparation(heart_band_hz=(0.001, 6)), "1000 s"),
+    ],
+)
+def test_settings_that_together_would_take_all_memory_or_time_are_refused(node, complaint):
+    with pytest.raises(ValueError, match=complaint):
+        run_node(node, motion(np.zeros(100), 1000))
+
+
+def test_a_breathing_band_above_nyquist_is_refused():
+    with pytest.raises(ValueError, match="breathing_band_hz is 30 Hz"):
+        run_node(ChooseModes(breathing_band_hz=(6, 30)), signal(MODES, np.zeros((100, 3)), 20))
 
 
 def test_the_hilbert_spectrum_follows_a_chirp():

@@ -36,6 +36,8 @@ def test_text_and_mappings_write_the_same_scene():
         ("apnea@0+30/20", "shorter duration"),
         ("posture@5", "needs a duration"),
         ("new_patient@5+2", "10 s or more"),
+        ("apnea@1e300", "less than or equal to 1000000000"),
+        pytest.param("apnea," * 10_001, "at most 10000", id="too many episodes"),
     ],
 )
 def test_a_bad_scene_says_how_to_mend_it(scene, complaint):
