@@ -13,7 +13,7 @@ import numpy as np
 from hw import acconeer, native, xethru
 from hw.arrays import edf, hdf5, lvm, matlab, npy, parquet, tdms, wav
 from hw.arrays.channels import channel_recording
-from hw.arrays.contents import Contents
+from hw.arrays.contents import CARRIER_LIMITS_HZ, Contents
 from hw.arrays.frames import frame_recording
 from hw.errors import FormatError, missing, overruled
 from hw.infineon import open_infineon
@@ -101,6 +101,9 @@ def _check(path: Path, settings: Settings) -> None:
         value = getattr(settings, name)
         if value is not None and not 0 < value < math.inf:
             raise missing(path, **{name: f"{name} is {value:g}, but must be a positive number"})
+
+    if settings.carrier_hz is not None and not CARRIER_LIMITS_HZ[0] <= settings.carrier_hz <= CARRIER_LIMITS_HZ[1]:
+        raise missing(path, carrier_hz=f"no radar works at {settings.carrier_hz:g} Hz, and 24 GHz is written 24e9")
 
 
 def _recording_in(path: Path) -> Path:

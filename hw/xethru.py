@@ -12,6 +12,7 @@ from hw.errors import FormatError, how_to_give, missing
 from hw.parts import Parts
 from hw.recording import VALUES_A_READ, Array, Recording, Settings
 from hw.slots import lost_frames, with_gaps
+from hw.stamps import is_unix_time
 
 # Frame counter, bins, bin length, fast-time sample rate, carrier, range of the first bin.
 BASEBAND_HEADER = struct.Struct("<IIffff")
@@ -45,7 +46,7 @@ RECORD_ENTRY, END_OF_FILE_ENTRY, FILE_LIST = 1, 2, 3
 class Meta:
     """What xethru_recording_meta.dat says: when the recording began, an entry for each record, and the files."""
 
-    started_at: float
+    started_at: float | None
     entries: Array
     names: list[str]
 
@@ -82,7 +83,8 @@ def parse_meta(raw: bytes) -> Meta:
         name = listing[position + 4 : end].partition(b"\0")[0].decode(errors="replace")
         names.append(name.replace("\\", "/").rpartition("/")[2])
         position = end
-    return Meta(int.from_bytes(raw[8:16], "little") / 1e3, entries[entries["kind"] == RECORD_ENTRY], names)
+    started_at = int.from_bytes(raw[8:16], "little") / 1e3
+    return Meta(started_at if is_unix_time(started_at) else None, entries[entries["kind"] == RECORD_ENTRY], names)
 
 
 def parts_of(path: Path) -> list[Path]:

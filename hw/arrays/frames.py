@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from hw.arrays.contents import Contents, Variable
-from hw.columns import words_of
+from hw.columns import SCALES, UNITS, Column, words_of
 from hw.errors import missing
 from hw.recording import Recording, Settings
 
@@ -71,8 +71,15 @@ def _range_axis(contents: Contents, matrix: Variable) -> tuple[int, float, float
     for variable in contents.variables:
         fits = variable.size in matrix.shape and variable.size <= MOST_BINS and not variable.is_complex
         if fits and RANGE_WORDS.intersection(words_of(variable.short_name)):
-            ranges_m = variable.along(0, 0, variable.shape[0]).ravel().astype(float)
+            ranges_m = variable.along(0, 0, variable.shape[0]).ravel().astype(float) * _metres_in_unit(variable)
             steps_m = np.diff(ranges_m)
             if np.all(steps_m > 0) and np.ptp(steps_m) < EVEN_TOLERANCE * steps_m.mean():
                 return variable.size, float(ranges_m[0]), float(steps_m.mean())
     return None
+
+
+def _metres_in_unit(ranges: Variable) -> float:
+    """Ranges are in metres unless their name or their unit says otherwise."""
+    unit = UNITS.get(ranges.unit.strip().casefold()) or Column.titled(ranges.short_name).unit
+    millimetres = SCALES["displacement"]
+    return millimetres.get(unit, millimetres["m"]) / millimetres["m"]

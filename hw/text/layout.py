@@ -110,7 +110,7 @@ def _read_head(path: Path) -> tuple[str, list[str]]:
     except OSError as error:
         raise FormatError(f"{path}: can't be read ({error.strerror}); check the path") from None
 
-    encoding = _find_encoding(head)
+    encoding = find_encoding(head)
     text = head.decode(encoding, errors="replace")
     if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise FormatError(f"{path}: this is a workbook or an archive, not text; save the sheet as CSV")
@@ -124,7 +124,7 @@ def _read_head(path: Path) -> tuple[str, list[str]]:
     return encoding, whole[:HEAD_LINES]
 
 
-def _find_encoding(head: bytes) -> str:
+def find_encoding(head: bytes) -> str:
     for mark, encoding in BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hw.errors import FormatError, missing
+from hw.text.layout import find_encoding
 from hw.ti import studio
 from hw.ti.cfg import Script
 from hw.ti.waveform import FAMILY_BORDER_HZ, Waveform
@@ -24,9 +25,10 @@ PART = re.compile(r"(?P<prefix>.+)_Raw_(?P<number>\d{1,6})\.bin")
 def read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
-            return file.read(LARGEST_BYTES).decode("utf-8-sig", errors="replace")
+            raw = file.read(LARGEST_BYTES)
     except OSError as error:
         raise FormatError(f"{path}: {error.strerror}; check the path of the settings") from None
+    return raw.decode(find_encoding(raw), errors="replace")
 
 
 @contextmanager

@@ -175,6 +175,13 @@ def test_matrix_with_a_range_axis_is_a_radars_frames(tmp_path, version):
     assert recording.details == pytest.approx({"range_start_m": 0.5, "range_step_m": 0.05})
 
 
+def test_range_axis_in_centimetres_is_converted(tmp_path):
+    np.savez(tmp_path / "a.npz", echo=PROFILES, range_cm=50 + 5 * np.arange(12), fps=25, fc=7.29e9)
+
+    with open_recording(tmp_path / "a.npz") as recording:
+        assert recording.details == pytest.approx({"range_start_m": 0.5, "range_step_m": 0.05})
+
+
 def test_bare_matrix_is_read_as_frames_once_all_is_said(tmp_path):
     np.save(tmp_path / "a.npy", PROFILES.real)
 

@@ -91,6 +91,14 @@ def test_xethru_rate_is_asked_for_without_the_meta_file(tmp_path):
         open_recording(path)
 
 
+def test_xethru_start_that_is_no_date_is_unknown(tmp_path):
+    path, meta = xethru(tmp_path), tmp_path / "xethru_recording_meta.dat"
+    meta.write_bytes(meta.read_bytes()[:15] + b"\x7f" + meta.read_bytes()[16:])
+
+    with open_recording(path) as recording:
+        assert (recording.started_at, recording.rate_hz) == (None, pytest.approx(20))
+
+
 def test_xethru_floats_are_told_apart_as_rf_or_baseband(tmp_path):
     place = np.arange(200)
     pulse = np.exp(-(((place - 80) / 12) ** 2)) * np.cos(2 * np.pi * place * 7.29 / 23.328 + np.arange(30)[:, None])

@@ -69,6 +69,14 @@ def test_chirps_of_one_transmitter_within_a_loop_are_averaged(tmp_path):
     assert_reads_as(capture(tmp_path, tx=(1, 1), loops=1), CHIRPS)
 
 
+def test_settings_saved_as_utf_16_are_found_and_read(tmp_path):
+    path = capture(tmp_path)
+    (tmp_path / "radar.cfg").write_text(cfg(), encoding="utf-16")
+
+    with open_recording(path) as recording:
+        assert (recording.signal, recording.rate_hz) == ("chirps", 20)
+
+
 def test_uart_recording_opened_as_raw_data_is_named_as_such(tmp_path):
     with pytest.raises(FormatError, match="looks like a TI UART recording"):
         open_recording(uart(tmp_path), layout="two_lane")
