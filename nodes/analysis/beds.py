@@ -1,6 +1,5 @@
 """Recordings as beds."""
 
-import dataclasses
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -11,10 +10,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from flowgraph import InputError, StreamType
-from hw import FormatError, Recording, open_recording
 from hw.errors import how_to_give
 from hw.files import is_continuation
-from hw.recording import Settings
 from nodes.sources.file import File, stream_of
 
 # The name of a runnable graph's source.
@@ -31,9 +28,6 @@ class Bed:
     stream: StreamType
     duration_s: float
     warnings: Sequence[str]
-
-    def open(self) -> Recording:
-        return _open(self.source)
 
     def entry(self) -> dict[str, Any]:
         """The source's entry in a graph, where `${` in a path or a title must not be taken for a parameter."""
@@ -58,9 +52,17 @@ def split_settings(assigned: Mapping[str, Any], **options: Any) -> tuple[dict[st
     return settings | {name: value for name, value in options.items() if value is not None}, params
 
 
+def expanded(path: Path) -> Path:
+    """With the home folder for `~`. In `~$night.csv`, which a spreadsheet leaves, it is just part of the name."""
+    try:
+        return path.expanduser()
+    except RuntimeError:
+        return path.absolute()
+
+
 def open_beds(paths: Sequence[Path], settings: Mapping[str, Any]) -> list[Bed]:
     """A bed for each recording. Raises `InputError` with the faults of all of them."""
-    paths = [path.expanduser() for path in paths]
+    paths = [expanded(path) for path in paths]
     firsts = {path.parent for path in paths if not is_continuation(path)}
     paths = [path for path in paths if not (path.parent in firsts and is_continuation(path))]
 
@@ -68,11 +70,11 @@ def open_beds(paths: Sequence[Path], settings: Mapping[str, Any]) -> list[Bed]:
     for name, path in zip(bed_names(paths), paths, strict=True):
         source = _source(path, settings)
         try:
-            with _open(source) as recording:
+            with source.recording() as recording:
                 stream = stream_of(recording).replace(rate_hz=recording.rate_hz * source.speed)
                 duration_s = recording.duration_s / source.speed
                 beds.append(Bed(name, source, recording.format, stream, duration_s, recording.warnings))
-        except FormatError as error:
+        except InputError as error:
             faults.append(str(error))
     if faults:
         raise InputError("\n".join(faults))
@@ -82,7 +84,7 @@ def open_beds(paths: Sequence[Path], settings: Mapping[str, Any]) -> list[Bed]:
 def bed_names(paths: Sequence[Path]) -> list[str]:
     """Each file's stem. Stems that clash get the nearest folder that tells them apart, or the suffix, or a number."""
     paths = [path.resolve() if path.is_dir() else path.absolute() for path in paths]
-    stems = [path.name if path.is_dir() else path.stem for path in paths]
+    stems = [path.name if path.is_dir() or not path.stem.strip() else path.stem for path in paths]
 
     names = list(stems)
     for stem in {stem for stem, count in Counter(stems).items() if count > 1}:
@@ -113,9 +115,3 @@ def _source(path: Path, settings: Mapping[str, Any]) -> File:
             f"{how_to_give(str(fault['loc'][0]))}: {fault['msg']}, not {fault['input']!r}" for fault in error.errors()
         ]
         raise InputError("\n".join(faults)) from None
-
-
-def _open(source: File) -> Recording:
-    return open_recording(
-        source.path, **{field.name: getattr(source, field.name) for field in dataclasses.fields(Settings)}
-    )

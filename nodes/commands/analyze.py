@@ -34,7 +34,7 @@ def analyze(
     import flowgraph
     from flowgraph.runtime.store import clear
     from flowgraph.tables.files import replace_file
-    from nodes.analysis.beds import open_beds, split_settings
+    from nodes.analysis.beds import expanded, open_beds, split_settings
     from nodes.analysis.graphs import SKETCH, fit_graph
     from nodes.analysis.readings import readings_by_bed
     from nodes.reports.analysis import MOST_BEDS_DRAWN, SUMMARY_TITLES, analysis_page, summary_row
@@ -47,7 +47,8 @@ def analyze(
     beds = open_beds(files, settings)
     fitted = fit_graph(beds, graph, params | ({"patient": patient} if patient else {}), MOST_BEDS_DRAWN)
 
-    report = out.expanduser() / "report.html"
+    out = expanded(out)
+    report = out / "report.html"
     if not overwrite:
         clear([report], overwrite)
     sketches = SKETCH_STREAMS if any(SKETCH in plan.names for plan in fitted.beds) else []

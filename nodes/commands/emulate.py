@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from nodes.commands import options
+from nodes.commands.parameters import source_from
+
 if TYPE_CHECKING:
     from flowgraph import Source
     from nodes.emulation import Device
@@ -23,11 +26,11 @@ def _chance(what: str) -> Any:
 def emulate(
     device: Annotated[str, typer.Argument(metavar="DEVICE", help=f"{DEVICE_NAMES}.")],
     recording: Annotated[Path | None, typer.Option(metavar="FILE", help="Play this, not a simulated person.")] = None,
-    signal: Annotated[str | None, typer.Option(help="What the recording holds: iq, phase or displacement.")] = None,
+    signal: options.SignalOption = None,
     rate: Annotated[float | None, typer.Option(metavar="HZ", help="Samples or frames a second.")] = None,
-    carrier: Annotated[float | None, typer.Option(metavar="HZ", help="The radar's frequency.")] = None,
-    columns: Annotated[str | None, typer.Option(metavar="A,B", help="The recording's columns.")] = None,
-    config: Annotated[Path | None, typer.Option(metavar="FILE", help="The recording's radar settings.")] = None,
+    carrier: options.CarrierOption = None,
+    columns: options.ColumnsOption = None,
+    config: options.ConfigOption = None,
     assignments: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="NAME=VALUE", help="A parameter of the simulator or of source.file. Repeatable."),
@@ -43,7 +46,7 @@ def emulate(
     corrupt: Annotated[float, _chance("has a bit flipped")] = 0.0,
     seed: Annotated[int, typer.Option(min=0, help="Decides the faults and the simulated person.")] = 0,
     duration: Annotated[float | None, typer.Option(min=0, max=1e9, metavar="S", help="Stop after this much.")] = None,
-    graph: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a graph that listens to it.")] = None,
+    save_graph: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a graph that listens to it.")] = None,
 ) -> None:
     """Stand in for a live radar, on loopback or a pseudo-terminal.
 
@@ -61,8 +64,8 @@ def emulate(
     if chosen is None:
         raise InputError(f"there is no emulator of {device}; choose {DEVICE_NAMES}")
 
-    options = {"signal": signal, "rate_hz": rate, "carrier_hz": carrier, "columns": columns, "config": config}
-    given = {name: value for name, value in options.items() if value is not None} | parse_assignments(assignments)
+    typed = {"signal": signal, "rate_hz": rate, "carrier_hz": carrier, "columns": columns, "config": config}
+    given = {name: value for name, value in typed.items() if value is not None} | parse_assignments(assignments)
     source = _source(chosen, recording, seed, given)
     stream = source.output_streams()[0]
 
@@ -80,26 +83,20 @@ def emulate(
         first = list(itertools.islice(later, 1))
 
         node = json.dumps({"type": chosen.node_type, **emulator.parameters})
-        if graph is not None:
-            _write_graph(graph, node, chosen.gives.name, getattr(source, "patient", "adult"))
+        if save_graph is not None:
+            _write_graph(save_graph, node, chosen.gives.name, getattr(source, "patient", "adult"))
         print(f"Emulating {device} on {emulator.port.name}\nradar: {node}", flush=True)
         play(emulator, itertools.chain(first, later), stop=stop)
 
 
 def _source(device: "Device", recording: Path | None, seed: int, given: dict[str, Any]) -> "Source":
-    from pydantic import ValidationError
-
     from flowgraph import InputError
     from nodes.sources.file import File
 
-    try:
-        if recording is None:
-            source: Source = device.simulator(**{**device.simulated, "seed": seed, **given})
-        else:
-            source = File(**{**given, "path": recording})
-    except ValidationError as error:
-        problems = (f"{'.'.join(map(str, problem['loc']))}: {problem['msg']}" for problem in error.errors())
-        raise InputError(f"{recording or 'the simulator'}: {'; '.join(problems)}") from None
+    if recording is None:
+        source: Source = source_from(device.simulator, {**device.simulated, "seed": seed, **given})
+    else:
+        source = source_from(File, {**given, "path": recording})
 
     kind = source.connect({}).output_streams()[0].kind
     if kind not in device.plays:

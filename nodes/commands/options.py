@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 import typer
 
 SignalOption = Annotated[
-    Literal["iq", "phase", "displacement"] | None,
-    typer.Option(help="What a table holds. Phase is in radians, displacement in mm."),
+    Literal["iq", "phase", "displacement", "range_profile", "rf_frames"] | None,
+    typer.Option(help="What a table or a matrix holds. Phase is in radians, displacement in mm."),
 ]
 RateOption = Annotated[
     float | None,

@@ -3,15 +3,20 @@
 import math
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
+
+from nodes.commands.parameters import source_from
 
 if TYPE_CHECKING:
     from nodes.simulation.bed import SimulatedBed
 
 # The chest's echo in ADC codes: far above rounding, and far enough below full scale for the strongest clutter.
 ADC_GAIN = 100.0
+
+# Far more than a study needs; each bed is half a dozen files.
+MOST_BEDS = 10_000
 
 
 class Radar(StrEnum):
@@ -24,8 +29,10 @@ def simulate(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the recordings, and their truth below it.")],
     radar: Annotated[Radar, typer.Option(help="CSV of I/Q, a DCA1000 capture, or HDF5 of RF frames.")] = Radar.cw,
     duration: Annotated[float, typer.Option(metavar="S", help="Seconds to simulate.")] = 120.0,
-    beds: Annotated[int, typer.Option(metavar="N", min=1, help="How many recordings, each of another person.")] = 1,
-    patient: Annotated[str, typer.Option(help="adult or neonate.")] = "adult",
+    beds: Annotated[
+        int, typer.Option(metavar="N", min=1, max=MOST_BEDS, help="How many people, a recording each.")
+    ] = 1,
+    patient: Annotated[Literal["adult", "neonate"], typer.Option(help="Who lies in the beds.")] = "adult",
     seed: Annotated[int, typer.Option(help="The same seed gives the same recordings.")] = 0,
     scene: Annotated[
         list[str] | None,
@@ -69,30 +76,13 @@ def simulate(
 
 
 def _source(radar: Radar, given: dict[str, Any]) -> "SimulatedBed":
-    import difflib
-
-    from pydantic import ValidationError
-
     from flowgraph import InputError
     from nodes.sources.simulated_cw import SimulatedCw
     from nodes.sources.simulated_fmcw import SimulatedFmcw
     from nodes.sources.simulated_uwb import SimulatedUwb
 
     kinds: dict[str, type[SimulatedBed]] = {"cw": SimulatedCw, "fmcw": SimulatedFmcw, "uwb": SimulatedUwb}
-    try:
-        source = kinds[radar].model_validate(given)
-    except ValidationError as error:
-        problems = []
-        for finding in error.errors():
-            name = str(finding["loc"][0])
-            if finding["type"] == "extra_forbidden" and len(finding["loc"]) == 1:
-                near = difflib.get_close_matches(name, kinds[radar].model_fields, n=1)
-                mend = f"did you mean {near[0]}?" if near else f"see `flowgraph nodes {kinds[radar].type_name}`"
-                problems.append(f"--set {name}: a {radar} radar has no such parameter; {mend}")
-            else:
-                problems.append(f"{name}: {finding['msg'].removeprefix('Value error, ')} (got {finding['input']!r})")
-        raise InputError("\n".join(problems)) from None
-
+    source = source_from(kinds[radar], given)
     if isinstance(source, SimulatedFmcw) and source.receivers > 4:
         raise InputError(f"--set receivers={source.receivers}: a DCA1000 capture holds at most 4")
     return source

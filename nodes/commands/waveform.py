@@ -20,7 +20,9 @@ def waveform(
     preset: Annotated[
         str, typer.Argument(help="The waveform to start from: lyu-neonate or lyu-adult.")
     ] = "lyu-neonate",
-    carrier_ghz: Annotated[float | None, typer.Option(help="The middle of the sweep.")] = None,
+    carrier: Annotated[
+        float | None, typer.Option(metavar="HZ", min=1e8, help="The middle of the sweep, such as 79e9.")
+    ] = None,
     slope_mhz_per_us: Annotated[float | None, typer.Option(help="How fast the sweep rises.")] = None,
     samples: Annotated[int | None, typer.Option(help="ADC samples in a chirp.")] = None,
     adc_ksps: Annotated[float | None, typer.Option(help="The ADC's rate; by default samples span the ramp.")] = None,
@@ -42,7 +44,7 @@ def waveform(
         raise InputError(f"there is no waveform called {preset}; start from {' or '.join(WAVEFORMS)}")
 
     given = {
-        "carrier_hz": (carrier_ghz, 1e9),
+        "carrier_hz": (carrier, 1),
         "slope_hz_per_s": (slope_mhz_per_us, 1e12),
         "samples": (samples, 1),
         "adc_rate_hz": (adc_ksps, 1e3),

@@ -45,7 +45,7 @@ class ClockFit:
         return 1 + self.drift_ppm / 1e6
 
 
-def align_beats(beats_s: FloatArray, reference_s: FloatArray, most_offset_s: float, drift: bool) -> ClockFit | None:
+def align_beats(beats_s: FloatArray, reference_s: FloatArray, max_offset_s: float, drift: bool) -> ClockFit | None:
     """The clock at which the most beats coincide, if more do than by chance. The offset includes the pulse's delay.
 
     An offset that is out by a whole beat fits less well only because no two intervals are quite alike.
@@ -58,14 +58,14 @@ def align_beats(beats_s: FloatArray, reference_s: FloatArray, most_offset_s: flo
     drift = drift and span_s >= SHORTEST_DRIFT_S
 
     drifts_ppm = np.arange(-MOST_DRIFT_PPM, MOST_DRIFT_PPM, 1e6 * OFFSET_STEP_S / span_s) if drift else np.zeros(1)
-    reach_s = most_offset_s + drift * MOST_DRIFT_PPM / 1e6 * (first_s + span_s)
+    reach_s = max_offset_s + drift * MOST_DRIFT_PPM / 1e6 * (first_s + span_s)
     pairs = [
         reference_s[slice(*np.searchsorted(reference_s, [time_s - reach_s, time_s + reach_s]))] for time_s in early_s
     ]
     paired_s = np.concatenate([np.empty(0), *pairs])
     lags_s = np.repeat(early_s, [len(partners) for partners in pairs]) - paired_s
 
-    edges_s = np.arange(-most_offset_s, most_offset_s + 2 * OFFSET_STEP_S, OFFSET_STEP_S) - OFFSET_STEP_S / 2
+    edges_s = np.arange(-max_offset_s, max_offset_s + 2 * OFFSET_STEP_S, OFFSET_STEP_S) - OFFSET_STEP_S / 2
     bell = np.exp(-0.5 * (np.arange(-9, 10) * OFFSET_STEP_S / BEAT_SCATTER_S) ** 2)
     counts = [np.histogram(lags_s - paired_s * ppm / 1e6, edges_s)[0] for ppm in drifts_ppm]
     scores = np.array([np.convolve(count, bell)[9:-9] for count in counts])
@@ -94,13 +94,13 @@ def _followed(fit: ClockFit, beats_s: FloatArray, reference_s: FloatArray, first
         span_s *= 2
 
 
-def align_waveforms(chest: Series, belt: Series, most_offset_s: float, drift: bool) -> ClockFit | None:
+def align_waveforms(chest: Series, belt: Series, max_offset_s: float, drift: bool) -> ClockFit | None:
     """The clock at which the chest moves most like the belt, either way up."""
     step_s = 0.05
     times_s = np.arange(chest.times_s[0], chest.times_s[-1], step_s)
     ours, theirs = (_levelled(series.at(times_s), round(10 / step_s)) for series in (chest, belt))
 
-    lag, correlation = _best_lag(ours, theirs, round(most_offset_s / step_s), either_sign=True)
+    lag, correlation = _best_lag(ours, theirs, round(max_offset_s / step_s), either_sign=True)
     if abs(correlation) < LEAST_CORRELATION:
         return None
     if not drift or len(times_s) * step_s < SHORTEST_DRIFT_S:
@@ -108,7 +108,7 @@ def align_waveforms(chest: Series, belt: Series, most_offset_s: float, drift: bo
 
     # Follow the lag from stretch to stretch, never by as much as half a breath.
     ours, length, lags_s = ours * np.sign(correlation), round(STRETCH_S / step_s), {}
-    lag, _ = _best_lag(ours[: 5 * length], theirs[: 5 * length], round(most_offset_s / step_s))
+    lag, _ = _best_lag(ours[: 5 * length], theirs[: 5 * length], round(max_offset_s / step_s))
     for start in range(0, len(times_s) - length + 1, length // 2):
         shifted = np.interp(np.arange(start, start + length) - lag, np.arange(len(theirs)), theirs, np.nan, np.nan)
         change, local = _best_lag(ours[start : start + length], shifted, round(0.5 / step_s))
@@ -121,7 +121,7 @@ def align_waveforms(chest: Series, belt: Series, most_offset_s: float, drift: bo
     return ClockFit(float(offset_s), float(1e6 * slope), "breathing waveform", abs(correlation))
 
 
-def align_rates(rates: Series, reference: Series, most_offset_s: float, drift: bool) -> ClockFit | None:
+def align_rates(rates: Series, reference: Series, max_offset_s: float, drift: bool) -> ClockFit | None:
     """The clock at which two rate curves rise and fall together. It is good to about a second."""
     times_s = rates.times_s
     drifts_ppm = [0.0]
@@ -130,7 +130,7 @@ def align_rates(rates: Series, reference: Series, most_offset_s: float, drift: b
 
     fits = []
     for ppm in drifts_ppm:
-        lag, correlation = _best_lag(rates.values, reference.at(times_s / (1 + ppm / 1e6)), int(np.ceil(most_offset_s)))
+        lag, correlation = _best_lag(rates.values, reference.at(times_s / (1 + ppm / 1e6)), int(np.ceil(max_offset_s)))
         fits.append(ClockFit(lag, float(ppm), "rates", correlation))
     best = max(fits, key=lambda fit: fit.strength)
     return best if best.strength >= LEAST_CORRELATION else None

@@ -6,6 +6,7 @@ from pathlib import Path
 from flowgraph import InputError
 from hw.columns import words_of
 from hw.files import is_continuation
+from nodes.analysis.beds import expanded
 from nodes.evaluation.reference_files import TYPE_WORDS
 
 TRUTH_WORDS = {"truth", "reference", "references", "ref"}
@@ -23,7 +24,7 @@ def pair_up(paths: Sequence[Path], references: Sequence[Path] = ()) -> dict[Path
     `ann-radar.csv` goes with `ann-ecg.csv` and `truth/ann.csv`, looked for among `references` or else beside it. A
     single recording takes any files that are given, whatever their names.
     """
-    paths, references = ([path.expanduser() for path in given] for given in (paths, references))
+    paths, references = ([expanded(path) for path in given] for given in (paths, references))
     if absent := [path for path in (*paths, *references) if not path.exists()]:
         raise InputError("\n".join(f"{path}: there is no such file or folder; check the path" for path in absent))
 
@@ -63,7 +64,7 @@ def _recordings_in(folder: Path, deep: bool = True) -> list[Path]:
     """Those of a folder, and of the folders in it, as where each person has their own."""
     found = []
     for path in sorted(folder.iterdir()):
-        if path.name.startswith(".") or path.name.lower() in TRUTH_WORDS:
+        if path.name.startswith((".", "~$")) or path.name.lower() in TRUTH_WORDS:
             continue
         if path.is_dir():
             # A folder with run.json holds results.

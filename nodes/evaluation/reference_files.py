@@ -10,7 +10,7 @@ import numpy as np
 from hw.columns import SECONDS_IN, Column, find_time, listed, words_of
 from hw.errors import FormatError, how_to_give
 from hw.recording import Settings
-from hw.stamps import stated_unit
+from hw.stamps import DAY_S, stated_unit
 from hw.tabular import sort_columns, tabular_recording
 from hw.text import Table
 from nodes.arrays import FloatArray
@@ -39,6 +39,12 @@ SHORTEST_WAVEFORM_S = 5.0
 
 # A list of beats with a usual interval above this is in milliseconds.
 LONGEST_BEAT_S = 10.0
+
+# Rates whose times state no unit and step by this much could be four a second, timed in milliseconds.
+LONGEST_BARE_STEP = 250.0
+
+# Stamps that step as the intervals beside them do, to within this, are those of the beats.
+STAMPS_AGREE_S = 0.05
 
 # The simulator's scenes that raise an event of another name.
 SIMULATED_EVENTS = {
@@ -74,7 +80,7 @@ def read_reference(
         raise FormatError(f"{path}: there are no rows of numbers; export the reference again")
 
     if type == "rates":
-        return ReferenceFile(type, _rates(table, rate_hz), find_time(table.columns) is not None, table.warnings)
+        return ReferenceFile(type, _rates(table, rate_hz, column), find_time(table.columns) is not None, table.warnings)
     if type == "beats":
         return ReferenceFile(type, Reference(beats=_beats(table, column)), warnings=table.warnings)
     try:
@@ -96,7 +102,7 @@ def _type_of(table: Table) -> ReferenceType:
 
     if _titled(table, {"start", "onset"}):
         return "events"
-    if any(table.columns[index].unit in SECONDS_IN for index in _titled(table, INTERVAL_WORDS)):
+    if any(_is_in_seconds(table, index) for index in _titled(table, INTERVAL_WORDS)):
         return "beats"
     for type in ("ecg", "ppg", "belt"):
         if _titled(table, TYPE_WORDS[type]):
@@ -153,34 +159,62 @@ def _seconds(table: Table, index: int) -> FloatArray:
     """A column of times, which are seconds unless it says otherwise."""
     stamps = table.numbers([index])[:, 0]
     known = stamps[np.isfinite(stamps)]
+    if table.columns[index].is_date and np.all(known < DAY_S):
+        stamps[np.isfinite(stamps)] = np.unwrap(known, period=DAY_S)  # times of day count on past midnight
     return stamps * SECONDS_IN[(stated_unit(table.columns[index], known[0]) if len(known) else None) or "s"]
 
 
-def _rates(table: Table, rate_hz: float | None) -> Reference:
+def _rate_column(table: Table, words: Collection[str], column: str | None) -> int | None:
+    """The column of one rate. An interval, such as `RR (ms)`, is none."""
     doubts = _titled(table, {"confidence", "quality", "device", "news2"})
-    heart, breathing = (
-        [index for index in _titled(table, words) if index not in doubts] for words in (HEART_WORDS, BREATHING_WORDS)
-    )
-    if not heart + breathing:
+    found = [index for index in _titled(table, words) if index not in doubts and not _is_in_seconds(table, index)]
+    if len(found) < 2:
+        return next(iter(found), None)
+    if column is not None and (chosen := table.find(column)) in found:
+        return chosen
+
+    titles = " and ".join(repr(table.columns[index].name) for index in found)
+    table.warnings.append(f"{table.path}: of {titles} the first is used; for another give --reference-column")
+    return found[0]
+
+
+def _is_in_seconds(table: Table, index: int) -> bool:
+    """Whether a column states a unit of time. `1/min` ends in one, but is a rate's."""
+    return table.columns[index].unit in ("s", "ms", "us", "ns")
+
+
+def _rates(table: Table, rate_hz: float | None, column: str | None) -> Reference:
+    heart, breathing = (_rate_column(table, words, column) for words in (HEART_WORDS, BREATHING_WORDS))
+    either = breathing if heart is None else heart
+    if either is None:
         raise FormatError(f"{table.path}: title a column heart_rate_bpm or resp_rate_bpm; {listed(table.columns)}")
 
     time = find_time(table.columns)
     if time is None and rate_hz is None:
         raise FormatError(f"{table.path}: there is no time column; give --reference-rate HZ")
-    rows = np.arange(len(table.numbers((heart + breathing)[:1])))
+    rows = np.arange(len(table.numbers([either])))
     times_s = rows / (rate_hz or 1) if time is None else _seconds(table, time)
     order = np.argsort(times_s, kind="stable")[: np.count_nonzero(np.isfinite(times_s))]
+    if time is not None:
+        _require_plain_unit(table, time, times_s[order])
 
-    def series(indices: list[int]) -> Series | None:
-        if not indices:
+    def series(index: int | None) -> Series | None:
+        if index is None:
             return None
-        rates = table.numbers(indices[:1])[order, 0] * (60 if table.columns[indices[0]].unit == "hz" else 1)
+        rates = table.numbers([index])[order, 0] * (60 if table.columns[index].unit == "hz" else 1)
         # Monitors write 0 or -1 for no reading.
         return Series(times_s[order], np.where(rates > 0, rates, np.nan))
 
     states = [np.char.lower(table.texts(index))[order] for index in _titled(table, {"state"})]
     absent = Series(times_s[order], (states[0] == "absent").astype(float)) if states else None
     return Reference(heart=series(heart), breathing=series(breathing), absent=absent)
+
+
+def _require_plain_unit(table: Table, time: int, times_s: FloatArray) -> None:
+    if len(times_s) < 2 or stated_unit(table.columns[time], times_s[0]):
+        return
+    if (step := np.median(np.diff(times_s))) >= LONGEST_BARE_STEP:
+        raise FormatError(f"{table.path}: times {step:g} apart could be s or ms; title the column time_s or time_ms")
 
 
 def _beats(table: Table, column: str | None) -> Cycles:
@@ -193,6 +227,8 @@ def _beats(table: Table, column: str | None) -> Cycles:
 
     index = table.find(column) if column else (intervals or others)[0] if time is None else time
     values = _seconds(table, index)
+    if column is None and index not in intervals and intervals and _is_in_seconds(table, intervals[0]):
+        _require_beat_stamps(table, values, intervals[0])
     values = values[np.isfinite(values)]
     times_s = np.cumsum(np.append(0, values)) if index in intervals else np.unique(values)
     if len(times_s) < 2:
@@ -203,6 +239,17 @@ def _beats(table: Table, column: str | None) -> Cycles:
             "if they are in milliseconds, title the column time_ms or interval_ms"
         )
     return Cycles.at(times_s)
+
+
+def _require_beat_stamps(table: Table, times_s: FloatArray, interval: int) -> None:
+    """A logger that writes the latest interval once a second would otherwise be read as 60 beats a minute."""
+    steps_s, intervals_s = np.diff(times_s), _seconds(table, interval)
+    misses_s = np.fmin(np.abs(steps_s - intervals_s[1:]), np.abs(steps_s - intervals_s[:-1]))
+    if np.isfinite(misses_s).any() and np.nanmedian(misses_s) > STAMPS_AGREE_S:
+        raise FormatError(
+            f"{table.path}: its times do not step by its intervals, so they are not those of beats; "
+            f"give --reference-column {interval + 1} if every beat has a row, or else --reference-type rates"
+        )
 
 
 def _event_kind(label: str) -> str:
@@ -228,6 +275,9 @@ def _events(table: Table) -> Reference:
         raise FormatError(f"{table.path}: event {wrong[0] + 1} lacks a start or an end, or ends before it starts")
 
     kinds = [_event_kind(text) for text in table.texts(kind[0])]
+    if nameless := [row for row in np.flatnonzero(np.isfinite(starts_s)) if not kinds[row]]:
+        raise FormatError(f"{table.path}: event {nameless[0] + 1} has no kind; write one, such as apnea")
+
     events = tuple(
         Event(kind, float(start_s), float(end_s))
         for kind, start_s, end_s in zip(kinds, starts_s, ends_s, strict=True)

@@ -28,11 +28,11 @@ class Rules:
 
     Attributes:
         warm_up_s: Seconds before this count neither for error nor for coverage. First values are due by 20 s.
-        most_offset_s: How far `align` may move a reference.
+        max_offset_s: How far `align` may move a reference.
     """
 
     align: Literal["none", "offset", "drift"] = "none"
-    most_offset_s: float = 5.0
+    max_offset_s: float = 5.0
     warm_up_s: float = 20.0
 
 
@@ -208,7 +208,7 @@ def _lag_s(graph: Graph, index: int) -> float:
 
 def _fit_clock(case: Case, runs: Sequence[tuple[Readings, float]], rules: Rules) -> ClockFit:
     """From beats if possible, else from a belt's waveform, else from the rates."""
-    reference, search = case.reference, (rules.most_offset_s, rules.align == "drift")
+    reference, search = case.reference, (rules.max_offset_s, rules.align == "drift")
 
     def by_beats(readings: Readings, lag_s: float) -> ClockFit | None:
         beats = reference.beats

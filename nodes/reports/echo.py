@@ -29,7 +29,7 @@ def echo_figure(bed: Bed, span_s: Range) -> Html | None:
     """The I/Q plane during a span, or the range-time plot of the whole, for the kinds of recording that have one."""
     if bed.stream.kind not in (IQ, CHIRPS, RF_FRAMES, RANGE_PROFILE):
         return None
-    with bed.open() as recording:
+    with bed.source.recording() as recording:
         return _plane(bed, recording, span_s) if bed.stream.kind == IQ else _range_time(bed, recording)
 
 

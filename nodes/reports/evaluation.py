@@ -98,7 +98,7 @@ def summary_table(scores: Mapping[str, Score], pooled: Score) -> tuple[list[str]
 
 
 def unscored_readings(study: Study, graph: str) -> list[str]:
-    """The readings that no error figure shows: those with nobody there, and those of recordings without a reference."""
+    """The readings that no error figure shows: those with nobody there, and those that no reference covers."""
     notes = []
     for case in study.cases:
         heart, breathing = (study.scores[graph][case.bed.id].rates[rate.name].figures() for rate in RATES)
@@ -108,6 +108,8 @@ def unscored_readings(study: Study, graph: str) -> list[str]:
         elif case.reference.span_s() is None and not case.reference.event_kinds:
             counts = f"{heart['readings']} heart and {breathing['readings']} breathing"
             notes.append(f"{case.bed.id}: no reference; {counts} readings in {heart['seconds']} s")
+        elif not (heart["references"] or breathing["references"] or case.reference.event_kinds):
+            notes.append(f"{case.bed.id}: nothing is scored, as its reference gives no rate after the warm-up")
     return notes
 
 

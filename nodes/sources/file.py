@@ -72,17 +72,17 @@ class File(Source, type="source.file"):
         return column_names(columns) if isinstance(columns, str | int | list | tuple) else columns
 
     def output_type(self) -> tuple[StreamType, StreamType]:
-        with self._opened() as recording:
+        with self.recording() as recording:
             stream = stream_of(recording).replace(rate_hz=recording.rate_hz * self.speed)
             return stream, NO_DEVICE_STREAM if recording.readings is None else DEVICE_STREAM
 
     def duration_s(self) -> float | None:
         if self._duration_s is None:
-            self._opened().close()
+            self.recording().close()
         return self._duration_s
 
     def open(self) -> None:
-        self._recording = self._opened()
+        self._recording = self.recording()
         for warning in self._recording.warnings:
             self.warn(warning)
 
@@ -107,7 +107,8 @@ class File(Source, type="source.file"):
             **dict(zip(DEVICE_COLUMNS, figures, strict=True)),
         }
 
-    def _opened(self) -> Recording:
+    def recording(self) -> Recording:
+        """The file, opened anew for the caller to close."""
         settings = {setting.name: getattr(self, setting.name) for setting in dataclasses.fields(Settings)}
         with as_input_error():
             recording = open_recording(self.path, **settings)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from nodes.analysis.beds import bed_names
+from nodes.simulation import simulate_uwb
 from tests.nodes.analysis.command_line import (
     BREATHING_BPM,
     HEART_BPM,
@@ -75,6 +76,7 @@ def test_a_file_without_titles_is_described_by_options(tmp_path, simulated):
         (["a/x.csv", "a/y.csv"], ["x", "y"]),
         (["mon/x.csv", "tue/x.csv", "y.csv"], ["mon-x", "tue-x", "y"]),
         (["ann/raw/radar.npy", "bob/raw/radar.npy"], ["ann-radar", "bob-radar"]),
+        ([" .csv"], [" .csv"]),
         (["x.csv", "x.wav"], ["x.csv", "x.wav"]),
         (["x.csv", "x.csv", "x-2.csv"], ["x", "x-3", "x-2"]),
     ],
@@ -91,6 +93,24 @@ def test_an_odd_file_name_stays_text(tmp_path, chest_file):
     assert outcome.status == 0
     assert {row["bed"] for row in rows_of(tmp_path / "out/vitals.csv")} == {name}
     assert name in page.text
+
+
+def test_a_name_may_begin_with_a_tilde(tmp_path, chest_file, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    chest_file.rename("~$bob.csv")
+
+    assert typed("analyze", "~$bob.csv", "--out", "~$out").status == 0
+    assert {row["bed"] for row in rows_of(tmp_path / "~$out/vitals.csv")} == {"~$bob"}
+
+
+def test_a_bare_matrix_is_described_by_options(tmp_path):
+    frames = simulate_uwb(25, seed=1, breathing_bpm=BREATHING_BPM).signal
+    np.save(path := tmp_path / "uwb.npy", frames.values)
+    step = f"range_step_m={frames.type.details['range_step_m']}"
+
+    typed("analyze", path, "--out", tmp_path, "--signal", "rf_frames", "--rate", 25, "--carrier", 7.29e9, "--set", step)
+
+    assert median(tmp_path, "uwb", "resp_rate_bpm") == pytest.approx(BREATHING_BPM, abs=1.5)
 
 
 def test_results_are_replaced_only_when_asked(tmp_path, iq_file, chest_file):
@@ -120,6 +140,7 @@ def test_every_bad_file_is_named_before_anything_is_written(tmp_path, iq_file):
     ("option", "message"),
     [
         (["--rate", "0"], "--rate HZ.*greater than 0"),
+        (["--carrier", "24.125"], "24e9; give --carrier HZ"),
         (["--set", "apnoea_after_s=5"], "apnea_after_s"),
         (["--set", "swap_iq=perhaps"], "swap_iq"),
         (["--graph", "nowhere.yaml"], "no file nowhere.yaml"),

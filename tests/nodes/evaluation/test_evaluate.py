@@ -121,6 +121,14 @@ def test_the_simulator_s_truth_scores_rates_beats_events_and_the_empty_bed(tmp_p
     assert "Events" in Page((tmp_path / "out/report.html").read_text()).charts
 
 
+def test_it_says_so_when_nothing_is_scored(tmp_path, simulated):
+    save_rates(tmp_path / "ann-rates.csv", simulated)
+
+    outcome = typed("evaluate", save_iq(tmp_path / "ann.csv", simulated), "--warm-up", 100)
+
+    assert "ann: nothing is scored" in outcome.printed
+
+
 def test_a_parameter_that_no_graph_has_is_refused(tmp_path, simulated):
     save_rates(tmp_path / "ann-rates.csv", simulated)
 

@@ -50,6 +50,34 @@ def test_a_monitor_s_rates_are_unknown_at_its_zeros_and_in_its_holes(tmp_path):
     np.testing.assert_array_equal(reference.breathing_bpm(times_s), [12, 12, 13, np.nan, np.nan])
 
 
+def test_an_interval_beside_the_rates_is_no_breathing_rate(tmp_path):
+    reference = read_reference(written(tmp_path / "rates.csv", "time,HR,RR (ms)\n0,75,800\n1,75,800\n")).reference
+
+    assert (reference.heart.values.tolist(), reference.breathing) == ([75, 75], None)
+
+
+def test_a_breathing_rate_a_minute_is_no_interval(tmp_path):
+    reference = read_reference(written(tmp_path / "a.csv", "time,RR (1/min)\n0,12\n1,13\n")).reference
+
+    assert (reference.breathing.values.tolist(), reference.beats) == ([12, 13], None)
+
+
+def test_of_two_heart_rates_the_first_is_used_with_a_warning_unless_one_is_chosen(tmp_path):
+    path = written(tmp_path / "rates.csv", "time,HR,Pulse\n0,60,90\n1,60,90\n")
+
+    first, chosen = read_reference(path), read_reference(path, column="pulse")
+
+    assert (first.reference.heart.values[0], "--reference-column" in first.warnings[0]) == (60, True)
+    assert (chosen.reference.heart.values[0], chosen.warnings) == (90, [])
+
+
+def test_times_of_day_count_on_past_midnight(tmp_path):
+    text = "Time,HR\n23:59:58,60\n23:59:59,61\n00:00:00,62\n00:00:01,63\n"
+    heart = read_reference(written(tmp_path / "monitor.csv", text)).reference.heart
+
+    assert (heart.times_s.tolist(), heart.values.tolist()) == ([86398, 86399, 86400, 86401], [60, 61, 62, 63])
+
+
 def test_events_may_have_a_duration_and_a_list_of_none_still_rules_out_apnea(tmp_path):
     scored = read_reference(written(tmp_path / "a.csv", "Onset,Duration,Event\n30,12,Central Apnoea\n")).reference
     none = read_reference(written(tmp_path / "b.csv", "kind,start_s,end_s\n")).reference
@@ -71,6 +99,9 @@ NOISE = "\n".join(map(str, np.random.default_rng(0).normal(size=3000)))
         ("ecg.csv", "lead1,lead2\n1,2\n3,1\n", 100, "'lead2'; give --reference-column"),
         ("beats.csv", "800\n1600\n2400\n", None, "title the column time_ms"),
         ("rates.csv", "time,x\n1,2\n2,3\n", None, "heart_rate_bpm"),
+        ("rates.csv", "time,hr\n0,70\n1000,71\n2000,72\n", None, "time_s or time_ms"),
+        ("a.csv", "time_s,hr,rr_ms\n0,75,800\n1,75,810\n2,75,790\n", None, "not those of beats"),
+        ("events.csv", "kind,start_s,end_s\napnea,1,9\n,20,30\n", None, "event 2 has no kind"),
         ("events.csv", "kind,start_s,end_s\napnea,20,10\n", None, "event 1 .* ends before it starts"),
     ],
     ids=lambda value: str(value)[:20],

@@ -110,7 +110,7 @@ def test_only_the_sampled_part_of_a_sweep_resolves_range(capsys):
         ({"preset": "w3"}, "lyu-adult or lyu-neonate"),
         ({"chirps": 1000}, "lengthen the frame"),
         ({"adc_ksps": 1000}, "lengthen the ramp"),
-        ({"carrier_ghz": 0}, "above 0"),
+        ({"carrier": 0}, "above 0"),
     ],
 )
 def test_a_waveform_that_cannot_be_sent_is_refused(options, complaint):

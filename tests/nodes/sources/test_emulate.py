@@ -81,7 +81,7 @@ def test_recording_is_played_with_its_own_geometry(tmp_path, name, write):
 
 def test_command_prints_its_port_writes_a_graph_that_runs_and_clears_up_when_terminated(tmp_path):
     graph = tmp_path / "bed.yaml"
-    command = [sys.executable, "-m", "flowgraph", "emulate", "ti-uart", "--graph", graph, "--set", "heart_bpm=90"]
+    command = [sys.executable, "-m", "flowgraph", "emulate", "ti-uart", "--save-graph", graph, "--set", "heart_bpm=90"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
             heading, node = process.stdout.readline(), json.loads(process.stdout.readline().removeprefix("radar: "))
@@ -101,8 +101,9 @@ def test_what_can_not_be_emulated_is_refused(tmp_path):
         "holds iq, but this device sends chirps": {"device": "dca1000", "recording": samples.wav(tmp_path)},
         "--carrier": {"device": "tcp-iq", "recording": samples.wav(tmp_path)},
         "heart_bpm": {"device": "tcp-iq", "assignments": ["heart_bpm=-1"]},
+        "did you mean snr_db": {"device": "mr60bha2", "assignments": ["snr=3"]},
         "HOST:PORT": {"device": "tcp-iq", "address": "5000"},
-        "name another file": {"device": "tcp-iq", "graph": tmp_path / "mine.yaml"},
+        "name another file": {"device": "tcp-iq", "save_graph": tmp_path / "mine.yaml"},
     }
 
     for complaint, arguments in refusals.items():
