@@ -96,6 +96,12 @@ def is_random_walk(values: FloatArray) -> bool:
     return bool(even and np.count_nonzero(changes) > 0.9 * len(changes))
 
 
+def _is_smooth(values: FloatArray) -> bool:
+    """Whether each change is much like the last, as in a body's motion and in no noise."""
+    changes = values[1:] - values[:-1]
+    return bool(changes[1:] @ changes[:-1] > 2 * RANDOM_CORRELATION * (changes @ changes))
+
+
 def agitation(values: FloatArray, rate_hz: float) -> FloatArray:
     """The root mean squares of speed and of its change over `STRIDE_S`."""
     stride = max(1, round(STRIDE_S * rate_hz))
@@ -168,7 +174,7 @@ class DisplacementQuality(Node, type="quality.displacement"):
         too_fast = self.input.unit == "mm" and latest[0] > FASTEST_BREATH_MM_PER_S
         if len(self.agitations) < FEWEST_USUAL_S:
             self.agitations.append(latest)
-            return bool(too_fast) and motion_over_noise(last_second, self.input.rate_hz) > SURELY_A_BODY
+            return bool(too_fast) and _is_smooth(last_second)
 
         usual = np.sort(self.agitations, axis=0)[int(USUAL_QUANTILE * len(self.agitations))]
         self.agitations.append(np.minimum(latest, self.movement_ratio * usual))

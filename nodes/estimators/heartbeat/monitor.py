@@ -53,6 +53,10 @@ PLAIN_BEAT = 3.0
 FADED_BEATS = 5
 FADED_SHARE = 0.2
 
+# A faint heart's rate is withheld for this long after a leap by this share.
+LEAP_DOUBT_S = 45.0
+LEAP = 0.25
+
 # Two sightings of a beat are the same if they are this near.
 SAME_BEAT_S = 0.04
 
@@ -78,6 +82,15 @@ def _has_faded(evidence: FloatArray) -> bool:
     return bool(best[-1] > PLAIN_BEAT and evidence[-FADED_BEATS:].max() < FADED_SHARE * best[0])
 
 
+def _mean_rate_bpm(beats: IntArray, evidence: FloatArray) -> float:
+    """The rate of a train, whose error is that of its two ends. An end much fainter than usual moves in by a beat."""
+    own = evidence[beats]
+    faint = own.mean() / 2
+    if len(beats) > FADED_BEATS:
+        beats = beats[int(own[0] < faint) : len(beats) - int(own[-1] < faint)]
+    return 60 * FEATURE_HZ * (len(beats) - 1) / (vertex(evidence, beats[-1]) - vertex(evidence, beats[0]))
+
+
 def _rate_odds(scores: FloatArray, record: float) -> FloatArray:
     """The likelihood ratio of each rate from its periodicity, for a heart that has lately scored `record`."""
     known_strength = max(0.0, record - STRONG_RECORD)
@@ -90,6 +103,7 @@ class HeartMonitor:
     """Joins periodicity, tracker and template, each of which steadies the others.
 
     Attributes:
+        shown: When a rate was last given, and the tracker's rate then.
         sighting: The latest window with a sure rate, until its beats have been given.
         learned_s: The last beat that the template has had.
         reported_s: The last beat that `take_beats` has given.
@@ -102,6 +116,7 @@ class HeartMonitor:
     presence: Presence = field(default_factory=Presence)
     period_s: float = 1.0
     time_s: float = 0.0
+    shown: tuple[float, float] = (-math.inf, 1.0)
     sighting: Sighting | None = None
     learned_s: float = -math.inf
     reported_s: float = -math.inf
@@ -129,12 +144,12 @@ class HeartMonitor:
         if len(recent) < 3 or _has_faded(evidence[recent]):
             self.presence.fade()
             return {}
-        if confidence < min_confidence:
+        if confidence < min_confidence or self._is_slip(belief.rate_bpm):
             return {}
 
+        self.shown = (time_s, belief.rate_bpm)
         self.sighting = Sighting(time_s, self.period_s, features.wave, beats, evidence[beats])
-        span = vertex(evidence, recent[-1]) - vertex(evidence, recent[0])
-        return {"rate_bpm": 60 * FEATURE_HZ * (len(recent) - 1) / span, "confidence": confidence}
+        return {"rate_bpm": _mean_rate_bpm(recent, evidence), "confidence": confidence}
 
     def take_beats(self, at_end: bool = False) -> list[tuple[float, float]]:
         """The beats that are due, each with the interval before it, which is NaN unless that beat was given too."""
@@ -157,6 +172,12 @@ class HeartMonitor:
                 self.reported_s = beat_s
             before_s = beat_s
         return beats
+
+    def _is_slip(self, rate_bpm: float) -> bool:
+        """Whether a faint heart's rate has just leapt, which is more often a slip to a related rate than true."""
+        shown_s, shown_bpm = self.shown
+        leaps = abs(math.log(rate_bpm / shown_bpm)) > LEAP and self.time_s - shown_s < LEAP_DOUBT_S
+        return leaps and bool(self.periodicity.recent[0].max() < STRONG_RECORD)
 
     def _coast(self) -> None:
         """Let a second pass unseen. The person may lie differently after it, so the old template loses weight."""

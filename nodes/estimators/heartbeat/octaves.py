@@ -12,6 +12,9 @@ ODD_SCORE = 0.4
 TRAILING_SCORE = 0.3
 OCTAVE_GAIN = 1.3
 
+# Odd harmonics come and go, so the slower may fall this far short before it counts as the loser.
+BENEFIT_OF_DOUBT = 0.25
+
 # The side lobes of a strong heart reach its half's odd harmonics, so a share of any score above this is asked as well.
 STRONG_SCORE = 2.4
 STRONG_SHARE = 0.5
@@ -35,13 +38,15 @@ def octave_penalties(scores: FloatArray, odd_scores: FloatArray) -> FloatArray:
         fast = slow + octave
         for_slow = odd_at_peak[slow] - ODD_SCORE + peaks[slow] - peaks[fast] + TRAILING_SCORE
         for_slow -= STRONG_SHARE * max(0.0, peaks[fast] - STRONG_SCORE)
-        winner, loser = (slow, fast) if for_slow > 0 else (fast, slow)
-        if peaks[winner] > RIVAL_SCORE:
-            penalties[loser] += min(OCTAVE_GAIN * abs(for_slow), peaks[loser])
+        if for_slow > 0 and peaks[slow] > RIVAL_SCORE:
+            penalties[fast] += min(OCTAVE_GAIN * for_slow, peaks[fast])
+        elif for_slow < -BENEFIT_OF_DOUBT and peaks[fast] > RIVAL_SCORE:
+            penalties[slow] += min(OCTAVE_GAIN * (-for_slow - BENEFIT_OF_DOUBT), peaks[slow])
 
     # A strong second harmonic is also the third of two thirds of the rate, which must not profit from the dispute.
     fifth = round(np.log(1.5) / RATE_STEP)
     for slow in range(len(scores) - fifth):
         if peaks[slow] > RIVAL_SCORE / 2 and peaks[slow + fifth] > RIVAL_SCORE:
-            penalties[slow] += min(max(0.0, OCTAVE_GAIN * (peaks[slow + fifth] - peaks[slow])), peaks[slow])
+            shortfall = OCTAVE_GAIN * (peaks[slow + fifth] - peaks[slow])
+            penalties[slow] += min(max(0.0, shortfall), peaks[slow])
     return penalties

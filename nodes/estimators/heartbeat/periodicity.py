@@ -58,10 +58,14 @@ LINE_S = 7
 # Its score is this many times the logarithm of its height, which puts it on a par with a train of sharp beats.
 LINE_SCORE = 3.0
 
-# Scores are remembered over this long, but stay within a distance of the present ones, which shrinks as a rate's
-# score grows from the first to the second of these: a strong heart needs no averaging.
+# Scores are remembered over this long. A strong heart needs no averaging, so as its score grows over the first range,
+# what is remembered is held within the second of the present scores.
 RECENT_S = 20
-OUTDATED = ((3.0, 5.0), (2.5, 0.7))
+STRONG_SCORES = (3.0, 4.0)
+OUTDATED_SCORES = (6.0, 1.2)
+
+# The memory starts at 0, and is scaled up while it fills, but by no more than as if it were this full.
+LEAST_FILLED = 0.35
 
 
 def combs(range_bpm: tuple[float, float], half_period_penalty: float) -> FloatArray:
@@ -138,10 +142,10 @@ def _lone_line(ratios: FloatArray, rates_bpm: FloatArray) -> tuple[float, FloatA
     return float(sureness), LINE_SCORE * np.interp(rates_bpm / 60 / STEP_HZ, np.arange(BINS), excess)
 
 
-def _remembered(recent: FloatArray, scores: FloatArray) -> FloatArray:
+def _remembered(recent: FloatArray, scores: FloatArray, strength: float) -> FloatArray:
+    allowed = np.interp(strength, STRONG_SCORES, OUTDATED_SCORES)
     behind = (recent - scores) * (1 - 1 / RECENT_S)
-    allowed = np.interp(scores[0], *OUTDATED)
-    return scores + np.minimum(np.maximum(behind, -OUTDATED[1][0]), allowed)
+    return scores + np.minimum(np.maximum(behind, -allowed), allowed)
 
 
 @dataclass
@@ -173,5 +177,6 @@ class Periodicity:
         sureness, line_scores = _lone_line(ratios[0], rates_bpm)
         scores += sureness * (latest.shape[1] > LINE_S * FEATURE_HZ) * (line_scores - scores)
 
-        self.recent = _remembered(self.recent, scores)
-        return scores[0] - octave_penalties(self.recent[0], self.recent[1])
+        filled = min(1, max(LEAST_FILLED, self.windows / BACKGROUND_S))
+        self.recent = _remembered(self.recent, scores, self.recent[0].max() / filled)
+        return scores[0] - octave_penalties(*(self.recent / filled))
