@@ -5,13 +5,11 @@ from nodes.estimators.breaths import find_breaths
 from nodes.estimators.counting import envelope_rate, peak_rate
 from nodes.estimators.intervals import interval_rate
 from nodes.estimators.pulses import matched_beats, peak_beats, slope_beats
-from nodes.estimators.respiration.rhythm import breathing_rhythm
 from nodes.estimators.spectral import fft_rate, iaa_rate, stft_rates
 from nodes.estimators.variability import hrv
 
 __all__ = [
     "autocorrelation_rate",
-    "breathing_rhythm",
     "envelope_rate",
     "fft_rate",
     "find_breaths",

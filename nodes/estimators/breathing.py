@@ -20,6 +20,9 @@ from nodes.patients import PATIENTS, PatientName
 
 WINDOW_S = 30.0
 
+# The rate of a full window changes so slowly that it is worked out only this often.
+REFRESH_S = 2
+
 # No rate rests on less than this, however fast the breathing seems.
 SHORTEST_S = 6.0
 
@@ -66,6 +69,7 @@ class Breather:
     """
 
     effort: Effort = field(default_factory=Effort)
+    rhythm: Rhythm = field(default_factory=Rhythm)
     rate_bpm: float = math.nan
     resumed_s: float = -math.inf
     moved: bool = False
@@ -162,7 +166,13 @@ class Breathing(Node, type="estimate.breathing"):
         if paused and effort.pause_s > WINDOW_S / 3:
             breather.resumed_s = effort.pause_end_s
 
-        rhythm = Rhythm() if paused else self._rhythm(position, min(WINDOW_S, still.time_s - breather.resumed_s))
+        last_s = min(WINDOW_S, still.time_s - breather.resumed_s, len(still.speed) / self.chest.rate_hz)
+        if paused:
+            breather.rhythm = Rhythm()
+        elif last_s < WINDOW_S - 1 or not breather.rhythm.confidence or round(still.time_s) % REFRESH_S == 0:
+            breather.rhythm = self._rhythm(position, last_s)
+
+        rhythm = breather.rhythm
         if breather.moved and rhythm.confidence >= self.min_confidence and not effort.pause_s:
             self._take_as_usual(position, rhythm)
         row = {

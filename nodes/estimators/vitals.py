@@ -43,8 +43,10 @@ class Vitals(Node, type="estimate.vitals"):
     heart = OptionalInput(RATE)
     output = Output(VITALS)
 
-    max_age_s: float = Field(2.0, ge=0, description="How long a rate is shown when no newer one comes.")
-    settle_s: float = Field(0.0, ge=0, description="How long rates are withheld after the signal was last unusable.")
+    max_age_s: float = Field(2.0, ge=0, le=3600, description="How long a rate is shown when no newer one comes.")
+    settle_s: float = Field(
+        0.0, ge=0, le=3600, description="How long rates are withheld after the signal was last unusable."
+    )
     min_confidence: float = Field(0.0, ge=0, le=1, description="A rate with less confidence is withheld.")
 
     @state

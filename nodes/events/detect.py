@@ -24,7 +24,7 @@ CLEAR_AFTER_S = 5.0
 STATE_EVENTS = {
     "moving": ("movement", 1.0, 3.0),
     "absent": ("bed_exit", 5.0, 3.0),
-    "no_signal": ("signal_lost", 3.0, 3.0),
+    "no_signal": ("signal_lost", 1.0, 3.0),
 }
 
 # A hypopnea is a fall in depth of about a third that lasts as long as an apnea would. It is over above the second.
@@ -88,7 +88,7 @@ class DetectEvents(Node, type="events.detect"):
     breathing_limits_bpm: tuple[float, float] | None = Field(
         None, description="Bradypnea is below the first and tachypnea above the second."
     )
-    limit_delay_s: float | None = Field(None, ge=0, description="How long a rate must stay outside a limit.")
+    limit_delay_s: float | None = Field(None, ge=0, le=3600, description="How long a rate must stay outside a limit.")
 
     @model_validator(mode="after")
     def _limits_are_in_order(self) -> Self:

@@ -32,7 +32,7 @@ def mend_changes(changes: FloatArray, threshold: float) -> None:
         behind = max(abs(before - changes[index - 2]), abs(changes[index - 2] - changes[index - 3]))
         ahead = abs(changes[index + 3] - later)
         around_step = max(usual, NEIGHBOUR_WEIGHT * max(behind, abs(after - before), abs(later - after), ahead))
-        around_spike = max(usual, NEIGHBOUR_WEIGHT * behind, abs(here + after - before - later), ahead)
+        around_spike = max(usual, behind, abs(here + after - before - later), ahead)
         if abs(here - (before + after) / 2) > threshold * around_step:
             changes[index] = (before + after) / 2
         elif abs(here - after) / 2 > threshold * around_spike:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowgraph import kernel
-from nodes.arrays import ComplexArray, FloatArray
+from nodes.arrays import ComplexArray, FloatArray, IntArray
 from nodes.estimators.heartbeat import harmonics
 from nodes.estimators.heartbeat.whitening import CLUTTER_HZ, body_noise, noise_floor, whitening_gains
 from nodes.estimators.smoothing import smoothed
@@ -103,6 +103,13 @@ def _tapers(length: int, rate_hz: float) -> tuple[FloatArray, FloatArray]:
     return soft, np.sin(np.pi * from_end / length) ** 2
 
 
+@lru_cache(maxsize=64)
+def _picks(length: int, rate_hz: float) -> IntArray:
+    """The sample of the signal at each sample of the features."""
+    size = round(FFT_S * rate_hz)
+    return np.minimum(np.arange(round(length * FFT_SIZE / size)) * size // FFT_SIZE, length - 1)
+
+
 @kernel
 def _high_passed(sections: FloatArray, speed: FloatArray, usable: FloatArray, first: float) -> FloatArray:
     memory = np.empty((len(sections), 2))
@@ -155,7 +162,10 @@ def _whitened_bands(
     """The analytic signal of each band, the wave and the clutter. `rest` is the high-passed `quick` less breathing."""
     soft, hann = _tapers(len(speed), rate_hz)
     size = round(FFT_S * rate_hz)
-    spectra = np.fft.rfft([rest * soft, rest * hann, (quick - rest) * hann], size)[:, :FFT_SIZE]
+    tapered = np.zeros((3, size))
+    for row, (values, taper) in enumerate(((rest, soft), (rest, hann), (quick - rest, hann))):
+        np.multiply(values, taper, out=tapered[row, : len(speed)])
+    spectra = np.fft.rfft(tapered)[:, :FFT_SIZE]
     power, removed = spectra[1:].real ** 2 + spectra[1:].imag ** 2
 
     weight = hann @ usable
@@ -192,9 +202,8 @@ def heart_features(
         rest = harmonics.without_breathing(quick, phasor, rate_hz / breathing_hz, orders, True)
 
     whitened, wave, clutter = _whitened_bands(speed, quick, rest, usable, rate_hz, bands)
-    size = round(FFT_S * rate_hz)
-    picks = np.minimum(np.arange(round(len(speed) * FFT_SIZE / size)) * size // FFT_SIZE, len(speed) - 1)
-    usable = usable[picks]
+    picks = _picks(len(speed), rate_hz)
+    usable, phasor = usable[picks], None if phasor is None else phasor[picks]
 
     channels = np.empty((len(whitened), len(picks)))
     channels[0] = _steady_wave(whitened[0], usable)
@@ -202,7 +211,5 @@ def heart_features(
         channels[band] = _steady_envelope(whitened[band], usable)
         if phasor is not None:
             period = FEATURE_HZ / breathing_hz
-            channels[band] = harmonics.without_breathing(
-                channels[band], phasor[picks], period, ENVELOPE_HARMONICS, False
-            )
+            channels[band] = harmonics.without_breathing(channels[band], phasor, period, ENVELOPE_HARMONICS, False)
     return Features(channels, wave[: len(picks)] * usable, clutter, 60 * breathing_hz)

@@ -69,17 +69,19 @@ def breathing_phasor(speed: FloatArray, period: float) -> ComplexArray:
 
 
 @kernel(fastmath=True)
-def _fit(values: FloatArray, basis: ComplexArray, breaths: int) -> tuple[complex, float]:
-    """The amplitude of one harmonic, and the share of it that is the same in every breath."""
-    total, total_energy, explained = 0j, 1e-300, 0.0
+def _fit(values: FloatArray, cosine: FloatArray, sine: FloatArray, energies: FloatArray) -> tuple[complex, float]:
+    """The amplitude of one harmonic, and the share of it that is the same in every breath, which have `energies`."""
+    breaths = len(energies)
+    total, total_energy, explained = 0j, energies.sum(), 0.0
     for breath in range(breaths):
-        projection, energy = 0j, 1e-300
-        for index in range(breath * len(values) // breaths, (breath + 1) * len(values) // breaths):
-            projection += values[index] * basis[index].conjugate()
-            energy += basis[index].real ** 2 + basis[index].imag ** 2
-        total += projection
-        total_energy += energy
-        explained += abs(projection) ** 2 / energy
+        first, stop = breath * len(values) // breaths, (breath + 1) * len(values) // breaths
+        own, own_cosine, own_sine = values[first:stop], cosine[first:stop], sine[first:stop]
+        real, imaginary = 0.0, 0.0
+        for index in range(len(own)):
+            real += own[index] * own_cosine[index]
+            imaginary -= own[index] * own_sine[index]
+        total += complex(real, imaginary)
+        explained += (real**2 + imaginary**2) / energies[breath]
 
     common = abs(total) ** 2 / total_energy
     chance = SIGNIFICANT * (explained - common) / (breaths - 1)
@@ -90,15 +92,22 @@ def _fit(values: FloatArray, basis: ComplexArray, breaths: int) -> tuple[complex
 def without_breathing(values: FloatArray, phasor: ComplexArray, period: float, orders: int, spare: bool) -> FloatArray:
     """Take out the first `orders` harmonics of a breathing phasor. With `spare`, isolated lines stay."""
     rest = values.copy()
-    basis = phasor.copy()
-    turns = np.empty_like(phasor)
-    for index in range(len(phasor)):
-        turns[index] = phasor[index] / np.sqrt(phasor[index].real ** 2 + phasor[index].imag ** 2 + 1e-300)
+    cosine, sine = phasor.real.copy(), phasor.imag.copy()
+    turn_cosine, turn_sine = np.empty(len(values)), np.empty(len(values))
+    for index in range(len(values)):
+        inverse = 1 / np.sqrt(cosine[index] ** 2 + sine[index] ** 2 + 1e-300)
+        turn_cosine[index], turn_sine[index] = cosine[index] * inverse, sine[index] * inverse
 
-    breaths = max(2, round(len(values) / period))
+    energies = np.empty(max(2, round(len(values) / period)))
+    for breath in range(len(energies)):
+        first, stop = breath * len(values) // len(energies), (breath + 1) * len(values) // len(energies)
+        energies[breath] = 1e-300
+        for index in range(first, stop):
+            energies[breath] += cosine[index] ** 2 + sine[index] ** 2
+
     below, two_below, last_found = 0.0, 0.0, 0
     for order in range(orders):
-        amplitude, share = _fit(rest, basis, breaths)
+        amplitude, share = _fit(rest, cosine, sine, energies)
         size = abs(amplitude)
         if order == 0:
             # The high-pass has weakened the fundamental, so the next two are never measured against it.
@@ -113,6 +122,8 @@ def without_breathing(values: FloatArray, phasor: ComplexArray, period: float, o
 
         amplitude *= share
         for index in range(len(rest)):
-            rest[index] -= (amplitude * basis[index]).real
-            basis[index] *= turns[index]
+            real, imaginary = cosine[index], sine[index]
+            rest[index] -= amplitude.real * real - amplitude.imag * imaginary
+            cosine[index] = real * turn_cosine[index] - imaginary * turn_sine[index]
+            sine[index] = real * turn_sine[index] + imaginary * turn_cosine[index]
     return rest

@@ -43,7 +43,7 @@ SETTLED = round(1.5 * FEATURE_HZ)
 FORGETTING = 0.01
 
 # A settled template meets one kind of rival guess this often, each kind in turn.
-CHALLENGE_S = 4
+CHALLENGE_S = 8
 
 # A beat with less than this share of the usual evidence is only inferred from its neighbours, and is not given.
 FAINT_BEAT = 0.1
@@ -177,7 +177,7 @@ class HeartMonitor:
         """Whether a faint heart's rate has just leapt, which is more often a slip to a related rate than true."""
         shown_s, shown_bpm = self.shown
         leaps = abs(math.log(rate_bpm / shown_bpm)) > LEAP and self.time_s - shown_s < LEAP_DOUBT_S
-        return leaps and bool(self.periodicity.recent[0].max() < STRONG_RECORD)
+        return leaps and self.periodicity.record < STRONG_RECORD
 
     def _coast(self) -> None:
         """Let a second pass unseen. The person may lie differently after it, so the old template loses weight."""
@@ -195,7 +195,7 @@ class HeartMonitor:
         grid = rate_grid(*self.range_bpm)
         scores = self.periodicity.scores(features.channels, self.range_bpm)
         scores[np.abs(grid.rates_bpm - features.breathing_bpm) < AS_BREATHING * features.breathing_bpm] = 0
-        return self.tracker.advance(grid, beat_odds, _rate_odds(scores, self.periodicity.recent[0].max()))
+        return self.tracker.advance(grid, beat_odds, _rate_odds(scores, self.periodicity.record))
 
     def _find_beats(self, features: Features) -> tuple[IntArray, FloatArray]:
         period = self.period_s * FEATURE_HZ

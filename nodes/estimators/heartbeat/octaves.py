@@ -17,7 +17,7 @@ BENEFIT_OF_DOUBT = 0.25
 
 # The side lobes of a strong heart reach its half's odd harmonics, so a share of any score above this is asked as well.
 STRONG_SCORE = 2.4
-STRONG_SHARE = 0.5
+STRONG_SHARE = 0.3
 
 # A rate that scores less than this is no rival to the other.
 RIVAL_SCORE = 0.85

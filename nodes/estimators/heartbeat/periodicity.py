@@ -9,7 +9,7 @@ import numpy as np
 from flowgraph import kernel
 from nodes.arrays import FloatArray
 from nodes.estimators.heartbeat.features import CHANNELS, FEATURE_HZ
-from nodes.estimators.heartbeat.octaves import octave_penalties
+from nodes.estimators.heartbeat.octaves import ODD_SCORE, octave_penalties
 from nodes.estimators.heartbeat.tracker import rate_grid
 from nodes.estimators.smoothing import smoothed
 
@@ -46,17 +46,13 @@ HALF_SURE = 4.0
 BLENDS = np.array([[1.0, 1.3, 1.0], [1.0, 0.0, 0.0], [0.0, 1.0, 1.0]])
 BLEND_CHANCES = np.array([0.65, 0.2, 0.15])
 
-# A spectrum is one lone line if that holds between these shares of all that stands this many times above the
-# background. It is then a smooth heartbeat at its own rate, or a fan, and no harmonic of anything.
+# A smooth heartbeat is one lone line, which a comb undervalues. A line is lone if it holds between these shares of all
+# that stands this many times above the background, and it then earns this many times the logarithm of its excess.
+LONE_SHARES = (0.6, 0.85)
 LINE_RATIO = 5.0
-LONE_SHARES = (0.7, 0.9)
 LINE_REACH_HZ = 0.25
-
-# In less time than this, the other harmonics have not had their chance to show.
-LINE_S = 7
-
-# Its score is this many times the logarithm of its height, which puts it on a par with a train of sharp beats.
-LINE_SCORE = 3.0
+LINE_SCORE = 2.0
+LINE_MEMORY_S = 5
 
 # Scores are remembered over this long. A strong heart needs no averaging, so as its score grows over the first range,
 # what is remembered is held within the second of the present scores.
@@ -65,7 +61,7 @@ STRONG_SCORES = (3.0, 4.0)
 OUTDATED_SCORES = (6.0, 1.2)
 
 # The memory starts at 0, and is scaled up while it fills, but by no more than as if it were this full.
-LEAST_FILLED = 0.35
+LEAST_FILLED = 0.6
 
 
 def combs(range_bpm: tuple[float, float], half_period_penalty: float) -> FloatArray:
@@ -129,17 +125,19 @@ def _over_background(power: FloatArray, background: FloatArray, share: float, fi
     return ratios
 
 
-def _lone_line(ratios: FloatArray, rates_bpm: FloatArray) -> tuple[float, FloatArray]:
-    """How surely a spectrum is one lone line, from 0 to 1, and each rate's score if it is."""
+def _lone_line_scores(ratios: FloatArray, rates_bpm: FloatArray, odd_scores: FloatArray) -> FloatArray | float:
+    """What a lone line adds to its own rate, and as much to half of it if any odd harmonic supports that."""
     top = int(ratios.argmax())
-    if ratios[top] < 2 * LINE_RATIO:
-        return 0.0, rates_bpm * 0
+    if ratios[top] < 2 * LINE_RATIO or 60 * top * STEP_HZ > rates_bpm[-1]:
+        return 0.0
 
     excess = np.log(np.maximum(ratios / LINE_RATIO, 1))
     reach = round(LINE_REACH_HZ / STEP_HZ)
-    line = excess[max(0, top - reach) : top + reach + 1].sum()
-    sureness = np.interp(line / excess.sum(), LONE_SHARES, (0, 1)) * min(1, excess[top] - math.log(2))
-    return float(sureness), LINE_SCORE * np.interp(rates_bpm / 60 / STEP_HZ, np.arange(BINS), excess)
+    sureness = np.interp(excess[max(0, top - reach) : top + reach + 1].sum() / excess.sum(), LONE_SHARES, (0, 1))
+    if not sureness:
+        return 0.0
+    own, as_second = np.interp(np.outer((1, 2), rates_bpm / 60 / STEP_HZ), np.arange(BINS), excess)
+    return LINE_SCORE * sureness * np.maximum(own, as_second * np.interp(odd_scores, (-ODD_SCORE, ODD_SCORE), (0.5, 1)))
 
 
 def _remembered(recent: FloatArray, scores: FloatArray, strength: float) -> FloatArray:
@@ -155,11 +153,18 @@ class Periodicity:
     Attributes:
         background: The mean logarithm of each channel's recent spectra.
         recent: The recent scores of each rate, then those of its odd harmonics alone.
+        recent_line: What a lone line has lately added.
     """
 
     background: FloatArray = field(default_factory=lambda: np.zeros((CHANNELS, BINS)))
     recent: FloatArray = field(default_factory=lambda: np.zeros((2, 1)))
+    recent_line: float = 0.0
     windows: int = 0
+
+    @property
+    def record(self) -> float:
+        """How well the best rate has lately scored."""
+        return float(self.recent[0].max()) + self.recent_line
 
     def scores(self, channels: FloatArray, range_bpm: tuple[float, float]) -> FloatArray:
         """A score for each rate of the grid. For noise it is about a standard normal."""
@@ -174,9 +179,10 @@ class Periodicity:
 
         blended = _blends(len(channels)) @ prominence @ _both_combs(range_bpm)
         scores = np.log(BLEND_CHANCES @ np.exp(blended)).reshape(2, -1)
-        sureness, line_scores = _lone_line(ratios[0], rates_bpm)
-        scores += sureness * (latest.shape[1] > LINE_S * FEATURE_HZ) * (line_scores - scores)
 
         filled = min(1, max(LEAST_FILLED, self.windows / BACKGROUND_S))
         self.recent = _remembered(self.recent, scores, self.recent[0].max() / filled)
-        return scores[0] - octave_penalties(*(self.recent / filled))
+        recent, recent_odd = self.recent / filled
+        line_scores = _lone_line_scores(ratios[0], rates_bpm, recent_odd)
+        self.recent_line += (float(np.max(line_scores)) - self.recent_line) / LINE_MEMORY_S
+        return scores[0] + line_scores - octave_penalties(recent, recent_odd)

@@ -15,7 +15,7 @@ REACH = round(0.34 * FEATURE_HZ)
 OFFSETS = np.arange(-REACH, REACH + 1)
 
 # Independent values in each sample of a channel: twice its bandwidth over the feature rate, less for bursty noise.
-INFORMATION = np.array([[0.45], [0.08], [0.08]])
+INFORMATION = np.array([0.45, 0.12, 0.2])
 
 # The template is the mean of about this many beats.
 MEMORY_BEATS = 100
@@ -34,6 +34,9 @@ POLARITIES = (0, 1, -1)
 # A template may have locked on to noise between the beats. A guess whose beats are this much more alike replaces it.
 TAKEOVER = 1.6
 
+# The power of noise after the limiting in `_mean_beat`.
+CHANCE_POWER = 0.17
+
 # Even a faint heart's beats correlate with their neighbours by this much, in a clean signal.
 ALIKE = 0.15
 
@@ -42,14 +45,15 @@ TRAIN_SCATTER = 0.07
 
 
 @kernel(fastmath=True)
-def beat_evidence(features: FloatArray, shape: FloatArray, weighted: FloatArray) -> FloatArray:
+def beat_evidence(features: FloatArray, shape: FloatArray, period: float, trust: float) -> FloatArray:
     """The log likelihood ratio of a beat at each sample: a matched filter, less half the template's energy."""
     count = features.shape[1]
     evidence = np.zeros(count)
-    for channel in range(len(shape)):
-        for tap in range(shape.shape[1]):
-            offset = tap - shape.shape[1] // 2
-            weight, half = weighted[channel, tap], shape[channel, tap] / 2
+    for channel in range(len(features)):
+        for offset in range(-REACH, REACH + 1):
+            within_period = min(max((period / 2 - abs(offset)) / 3 + 0.5, 0.0), 1.0)
+            expected = trust * within_period * shape[channel, offset + REACH]
+            weight, half = INFORMATION[channel] * expected, expected / 2
             target = evidence[max(0, -offset) : count - max(0, offset)]
             source = features[channel, max(0, offset) :]
             for index in range(len(target)):
@@ -77,7 +81,7 @@ def beat_train(evidence: FloatArray, period: float) -> IntArray:
             best = max(best, earlier[index] - costs[index])
         scores[longest + sample] = best + evidence[sample]
 
-    beat = len(evidence) - edge + scores[len(scores) - edge :].argmax()
+    beat = len(evidence) - edge + int(scores[len(scores) - edge :].argmax())
     beats, first = np.empty(len(evidence), np.int64), len(evidence)
     while beat >= 0:
         first -= 1
@@ -90,10 +94,15 @@ def beat_train(evidence: FloatArray, period: float) -> IntArray:
     return beats[first:]
 
 
-def _shared_power(wave: FloatArray, beats: IntArray) -> float:
-    """The power that the wave has in common around the beats, relative to its whole, and never less than chance."""
-    pieces = np.tanh(wave / (2 * wave.std() + 1e-300)).take(beats[:, None] + OFFSETS, mode="clip")
-    return float(np.mean(pieces.mean(axis=0) ** 2) + pieces.var() / len(beats))
+def _mean_beat(features: Features, beats: IntArray) -> FloatArray:
+    """The mean around the beats of the wave and of each envelope, all limited to about twice their usual size."""
+    rows = np.vstack((features.wave / (features.wave.std() + 1e-300), features.channels[1:]))
+    return np.tanh(rows.take(beats[:, None] + OFFSETS, axis=1, mode="clip") / 2).mean(axis=1)
+
+
+def _shared_power(features: Features, beats: IntArray) -> float:
+    """The power that the beats have in common in their best channel, plus what chance would give."""
+    return float((_mean_beat(features, beats) ** 2).mean(axis=1).max() + CHANCE_POWER / len(beats))
 
 
 def beats_are_alike(wave: FloatArray, beats: IntArray) -> bool:
@@ -123,15 +132,14 @@ class BeatTemplate:
 
         beats = beat_train(2 * (marks - marks.mean()), period)
 
-        # Whatever found them, the beats are then timed by the wave's largest swing.
-        swings = features.wave.take(beats[:, None] + OFFSETS, mode="clip").mean(axis=0)
-        beats = beats + OFFSETS[smoothed(smoothed(swings**2, 2), 2).argmax()]
+        # Whatever found them, the beats are then timed by their largest swing.
+        power = _mean_beat(features, beats) ** 2
+        beats = beats + OFFSETS[smoothed(smoothed(power[power.sum(axis=1).argmax()], 2), 2).argmax()]
         return cls(features.channels.take(beats[:, None] + OFFSETS, axis=1, mode="clip").mean(axis=1))
 
     def evidence(self, features: FloatArray, period: float, trust: float = 1.0) -> FloatArray:
         """The log likelihood ratio of a beat at each sample, when beats are about `period` samples apart."""
-        shape = self.shape[: len(features)] * (trust * np.clip((period / 2 - np.abs(OFFSETS)) / 3 + 0.5, 0, 1))
-        return beat_evidence(features, shape, shape * INFORMATION[: len(shape)])
+        return beat_evidence(features, self.shape, period, trust)
 
     @property
     def trust(self) -> float:
@@ -145,10 +153,10 @@ class BeatTemplate:
     def challenge(self, features: Features, period: float, polarities: Iterable[int]) -> None:
         """Take the shape of a fresh guess, if its beats are more like each other than those of the present shape."""
         established = self.beats >= FEWEST_BEATS
-        to_beat = TAKEOVER * _shared_power(features.wave, self.find(features, period)[0]) if established else -1.0
+        to_beat = TAKEOVER * _shared_power(features, self.find(features, period)[0]) if established else -1.0
         for polarity in polarities:
             guess = self.guess(features, period, polarity)
-            shared = _shared_power(features.wave, guess.find(features, period)[0])
+            shared = _shared_power(features, guess.find(features, period)[0])
             if shared > to_beat:
                 self.shape, self.beats, to_beat = guess.shape, min(self.beats, FEWEST_BEATS), shared
 

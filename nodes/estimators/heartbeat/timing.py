@@ -17,7 +17,7 @@ TURNS = np.exp(1j * RADIANS_PER_SAMPLE[:, None] * SHIFTS)
 # Where a beat's misfit has this many times the usual power, it is the corner of a breath or a twitch, and is damped.
 OUTLIER = 4.0
 
-ROUNDS = 3
+ROUNDS = 2
 
 
 def _neighbour_mean(length: int, reach: int) -> FloatArray:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from flowgraph import kernel
-from nodes.arrays import FloatArray, IntArray
+from nodes.arrays import BoolArray, FloatArray, IntArray
 from nodes.patients import PatientName
 from nodes.separation.spectra import detrended
 
@@ -55,13 +55,18 @@ def efforts(position: FloatArray, lags: IntArray, span: int, count: int) -> Floa
     return spreads
 
 
-def _stillness(spreads: FloatArray, usual: FloatArray, established: bool) -> list[bool]:
-    usable = usual > USABLE_LAG_SHARE * usual.max()
-    usable[0] = True
-    shares = spreads[:, usable] / (usual[usable] + 1e-300)
-    if established:
-        return (shares.min(axis=1) < ESTABLISHED_SHARE).tolist()
-    return ((shares.max(axis=1) < STILL_SHARE) | (shares.min(axis=1) < STILL_SHARE_AT_BEST)).tolist()
+@kernel
+def _stillness(spreads: FloatArray, usual: FloatArray, established: bool) -> BoolArray:
+    least_usual = USABLE_LAG_SHARE * usual.max()
+    still = np.empty(len(spreads), np.bool_)
+    for stretch in range(len(spreads)):
+        best, worst = np.inf, 0.0
+        for lag in range(len(usual)):
+            if lag == 0 or usual[lag] > least_usual:
+                share = spreads[stretch, lag] / (usual[lag] + 1e-300)
+                best, worst = min(best, share), max(worst, share)
+        still[stretch] = best < ESTABLISHED_SHARE if established else worst < STILL_SHARE or best < STILL_SHARE_AT_BEST
+    return still
 
 
 @dataclass
@@ -101,13 +106,13 @@ class Effort:
     ) -> None:
         """Take the position up to `time_s`. A pause lasts at least `span` samples, and a breath about `breath`."""
         spreads = efforts(position, lags, span, min(math.ceil(rate_hz), len(position) - span + 1))
-        latest = np.append(spreads[-1], np.ptp(position[-breath:]))
+        latest = np.concatenate((spreads[-1], [position[-breath:].max() - position[-breath:].min()]))
 
         if len(self.history) >= FEWEST_S:
             usual = np.sort(self.history, axis=0)[len(self.history) // 2]
             self.depth = float(latest[-1] / usual[-1]) if usual[-1] else math.nan
             established = self.pause_s >= ESTABLISHED * span / rate_hz
-            self._follow_pause(time_s, _stillness(spreads, usual[:-1], established), rate_hz, span / rate_hz)
+            self._follow_pause(time_s, _stillness(spreads, usual[:-1], established).tolist(), rate_hz, span / rate_hz)
             self._rule_out_slow_breaths(time_s, position, rate_hz, span / rate_hz, usual[-1])
 
         if not self.pause_s:

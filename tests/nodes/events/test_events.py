@@ -128,8 +128,8 @@ def test_a_bed_that_was_always_empty_has_no_event():
     assert len(run_chain(noise(times(120)), with_heart=False).events) == 0
 
 
-@pytest.mark.parametrize(("lost_s", "expected"), [(2, []), (8, [[20, 28]])])
-def test_signal_is_lost_after_three_seconds(lost_s, expected):
+@pytest.mark.parametrize(("lost_s", "expected"), [(1, [[20, 21]]), (8, [[20, 28]])])
+def test_every_loss_of_signal_is_an_event(lost_s, expected):
     chain = from_rates(state=["measuring"] * 20 + ["no_signal"] * lost_s + ["measuring"] * 20)
 
     assert chain.spans("signal_lost").tolist() == expected
