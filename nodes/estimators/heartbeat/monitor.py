@@ -53,9 +53,13 @@ PLAIN_BEAT = 3.0
 FADED_BEATS = 5
 FADED_SHARE = 0.2
 
-# A faint heart's rate is withheld for this long after a leap by this share.
+# A faint heart's rate is withheld for this long after it leaps by so many octaves.
 LEAP_DOUBT_S = 45.0
-LEAP = 0.25
+LEAP_OCTAVES = 0.36
+
+# A strong heart's is withheld for this long after it halves or doubles to within so many octaves.
+OCTAVE_DOUBT_S = 8.0
+EXACT_OCTAVE = 0.06
 
 # Two sightings of a beat are the same if they are this near.
 SAME_BEAT_S = 0.04
@@ -174,10 +178,12 @@ class HeartMonitor:
         return beats
 
     def _is_slip(self, rate_bpm: float) -> bool:
-        """Whether a faint heart's rate has just leapt, which is more often a slip to a related rate than true."""
+        """Whether the rate has just leapt in a way that is more often a slip to a related rate than true."""
         shown_s, shown_bpm = self.shown
-        leaps = abs(math.log(rate_bpm / shown_bpm)) > LEAP and self.time_s - shown_s < LEAP_DOUBT_S
-        return leaps and self.periodicity.record < STRONG_RECORD
+        octaves = abs(math.log2(rate_bpm / shown_bpm))
+        if self.periodicity.record < STRONG_RECORD:
+            return octaves > LEAP_OCTAVES and self.time_s - shown_s < LEAP_DOUBT_S
+        return abs(octaves - 1) < EXACT_OCTAVE and self.time_s - shown_s < OCTAVE_DOUBT_S
 
     def _coast(self) -> None:
         """Let a second pass unseen. The person may lie differently after it, so the old template loses weight."""

@@ -9,7 +9,7 @@ import numpy as np
 from flowgraph import kernel
 from nodes.arrays import FloatArray
 from nodes.estimators.heartbeat.features import CHANNELS, FEATURE_HZ
-from nodes.estimators.heartbeat.octaves import ODD_SCORE, octave_penalties
+from nodes.estimators.heartbeat.octaves import ODD_SCORE, RIVAL_SCORE, octave_penalties
 from nodes.estimators.heartbeat.tracker import rate_grid
 from nodes.estimators.smoothing import smoothed
 
@@ -54,11 +54,14 @@ LINE_REACH_HZ = 0.25
 LINE_SCORE = 2.0
 LINE_MEMORY_S = 5
 
+# The line alone gives a third of its rate the first share of its own comb's score. The second takes more harmonics.
+THIRD_SHARES = (0.55, 0.85)
+
 # Scores are remembered over this long. A strong heart needs no averaging, so as its score grows over the first range,
 # what is remembered is held within the second of the present scores.
 RECENT_S = 20
 STRONG_SCORES = (3.0, 4.0)
-OUTDATED_SCORES = (6.0, 1.2)
+OUTDATED_SCORES = (6.0, 1.6)
 
 # The memory starts at 0, and is scaled up while it fills, but by no more than as if it were this full.
 LEAST_FILLED = 0.6
@@ -125,8 +128,8 @@ def _over_background(power: FloatArray, background: FloatArray, share: float, fi
     return ratios
 
 
-def _lone_line_scores(ratios: FloatArray, rates_bpm: FloatArray, odd_scores: FloatArray) -> FloatArray | float:
-    """What a lone line adds to its own rate, and as much to half of it if any odd harmonic supports that."""
+def _lone_line_scores(ratios: FloatArray, rates_bpm: FloatArray, recent: FloatArray) -> FloatArray | float:
+    """What a lone line adds to its own rate, and to its half and its third as far as other harmonics support them."""
     top = int(ratios.argmax())
     if ratios[top] < 2 * LINE_RATIO or 60 * top * STEP_HZ > rates_bpm[-1]:
         return 0.0
@@ -136,8 +139,11 @@ def _lone_line_scores(ratios: FloatArray, rates_bpm: FloatArray, odd_scores: Flo
     sureness = np.interp(excess[max(0, top - reach) : top + reach + 1].sum() / excess.sum(), LONE_SHARES, (0, 1))
     if not sureness:
         return 0.0
-    own, as_second = np.interp(np.outer((1, 2), rates_bpm / 60 / STEP_HZ), np.arange(BINS), excess)
-    return LINE_SCORE * sureness * np.maximum(own, as_second * np.interp(odd_scores, (-ODD_SCORE, ODD_SCORE), (0.5, 1)))
+
+    own, as_second, as_third = np.interp(np.outer((1, 2, 3), rates_bpm / 60 / STEP_HZ), np.arange(BINS), excess)
+    as_second *= np.interp(recent[1], (-ODD_SCORE, ODD_SCORE), (0.5, 1))
+    as_third *= np.interp(recent[0] / max(recent[0, own.argmax()], RIVAL_SCORE), THIRD_SHARES, (0.5, 1))
+    return LINE_SCORE * sureness * np.maximum(own, np.maximum(as_second, as_third))
 
 
 def _remembered(recent: FloatArray, scores: FloatArray, strength: float) -> FloatArray:
@@ -182,7 +188,7 @@ class Periodicity:
 
         filled = min(1, max(LEAST_FILLED, self.windows / BACKGROUND_S))
         self.recent = _remembered(self.recent, scores, self.recent[0].max() / filled)
-        recent, recent_odd = self.recent / filled
-        line_scores = _lone_line_scores(ratios[0], rates_bpm, recent_odd)
+        recent = self.recent / filled
+        line_scores = _lone_line_scores(ratios[0], rates_bpm, recent)
         self.recent_line += (float(np.max(line_scores)) - self.recent_line) / LINE_MEMORY_S
-        return scores[0] + line_scores - octave_penalties(recent, recent_odd)
+        return scores[0] + line_scores - octave_penalties(recent[0], recent[1])

@@ -148,3 +148,27 @@ def test_no_rate_is_shown_during_a_movement_and_the_next_person_starts_afresh():
     assert heart_bpm(chain, 95) == pytest.approx(104, abs=2)
     assert chain.between("resp_rate_bpm", 105) == pytest.approx(22, abs=0.5)
     assert len(chain.spans("apnea")) == 0
+
+
+def test_a_slow_heart_whose_fundamental_lies_under_fast_breathing_is_not_doubled():
+    time_s = times(60)
+    breathing = rich_breathing(time_s, 26 * (1 + 0.07 * np.sin(time_s / 2))) / 4
+    chain = run_chain(breathing + pulses(time_s, beat_times(60, 69, jitter=0.04), 0.4, 0.06) + noise(time_s))
+
+    assert not np.any(np.abs(heart_bpm(chain, 0) - 69) > 4)
+    assert np.isfinite(heart_bpm(chain)).mean() > 0.9
+
+
+def test_a_smooth_neonatal_heartbeat_is_followed_through_its_fall():
+    time_s = times(100, 50)
+    heart = sine(time_s, np.interp(time_s, [40, 60], [150, 80]), 0.12)
+    chain = run_chain(sine(time_s, 52, 0.5) + heart + noise(time_s), 50, "neonate")
+
+    assert heart_bpm(chain, 78) == pytest.approx(80, abs=2)
+    assert len(chain.spans("bradycardia")) == 1
+
+
+def test_a_random_walk_gives_no_reading():
+    chain = run_chain(np.cumsum(noise(times(90, 100), 0.025)), 100)
+
+    assert np.isnan([heart_bpm(chain, 0), chain.vitals["resp_rate_bpm"]]).all()
