@@ -32,4 +32,5 @@ bench: setup  ## Speed, memory and capacity of the engine. Leave the machine idl
 	$(BIN)/python -m benchmarks.cpu
 	$(BIN)/python -m benchmarks.capacity
 	$(BIN)/python -m benchmarks.peers
+	$(BIN)/python -m benchmarks.monitor
 	$(BIN)/python -m benchmarks.long_recording

@@ -42,7 +42,7 @@ class Plugin:
 
 @cache
 def load_installed() -> dict[str, str]:
-    """Import every module that an entry point offers. One that fails spoils only its own nodes: return the causes."""
+    """Import the public modules that entry points offer. One that fails spoils only its own nodes: return the causes."""
     failures = {}
     pending = [entry.module for entry in entry_points(group=ENTRY_POINTS)]
     while pending:
@@ -52,7 +52,8 @@ def load_installed() -> dict[str, str]:
         except Exception as error:
             failures[name] = f"{type(error).__name__}: {error}"
         else:
-            pending += [found.name for found in pkgutil.iter_modules(getattr(module, "__path__", []), name + ".")]
+            inner = pkgutil.iter_modules(getattr(module, "__path__", []))
+            pending += [f"{name}.{found.name}" for found in inner if not found.name.startswith("_")]
     return failures
 
 

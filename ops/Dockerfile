@@ -1,8 +1,8 @@
 # Build from the root of the project: docker build --file ops/Dockerfile --tag flowgraph .
 FROM python:3.11-slim
 
-# Ray needs ps and pkill, and KubeRay's probes need wget.
-RUN apt-get update && apt-get install --yes --no-install-recommends procps wget && rm -rf /var/lib/apt/lists/*
+# For the probes of Kubernetes.
+RUN apt-get update && apt-get install --yes --no-install-recommends procps && rm -rf /var/lib/apt/lists/*
 
 COPY pyproject.toml constraints.txt README.md LICENSE /src/
 COPY flowgraph /src/flowgraph

@@ -31,11 +31,15 @@ CONNECT_S = 5.0
 
 
 def _sweeper(home: Path) -> subprocess.Popen[bytes]:
-    """A process that removes Ray's folder, and whatever still runs from it, once its input closes.
+    """A process that removes Ray's folder, and whatever still runs in it, once its input closes.
 
     That happens however the driver ends. After kill -9, some of Ray's agents would otherwise linger for a minute.
     """
-    script = 'read -r _; pkill -KILL -f -- "$FOLDER/"; rm -rf -- "$FOLDER"'
+    script = """
+        read -r _
+        for process in /proc/[0-9]*; do [ "$process/cwd" -ef "$FOLDER" ] && kill -9 "${process#/proc/}"; done
+        rm -rf -- "$FOLDER"
+    """
     variables = {"PATH": os.environ.get("PATH", os.defpath), "FOLDER": str(home)}
     return subprocess.Popen(
         ["/bin/sh", "-c", script],

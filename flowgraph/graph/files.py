@@ -10,6 +10,7 @@ from traceback import extract_tb
 from flowgraph.graph import document
 from flowgraph.graph.document import NOTHING, Value
 from flowgraph.graph.problems import Place, Problems, suggest
+from flowgraph.node import at_home
 from flowgraph.registry import Plugin
 
 VERSION = 1
@@ -36,14 +37,6 @@ def shipped_graphs() -> dict[str, Path]:
     }
 
 
-def _at_home(name: str) -> Path:
-    """A leading ~ is a home folder, unless there is no such user."""
-    try:
-        return Path(name).expanduser()
-    except RuntimeError:
-        return Path(name)
-
-
 class Files:
     def __init__(self, problems: Problems) -> None:
         self.plugins: dict[Path, Plugin] = {}
@@ -68,7 +61,7 @@ class Files:
 
     def _find(self, name: str, asked_at: Place) -> Path | None:
         beside = Path(asked_at.source).parent if asked_at.line else Path()
-        path = beside / _at_home(name)
+        path = beside / at_home(name)
         if path.exists() and not path.is_dir():
             return path
         shipped = shipped_graphs()
@@ -93,7 +86,7 @@ class Files:
             self._problems.add(version.place, message)
         for entry in file["plugins"].items():
             if name := entry.name("a plugin", self._problems):
-                self._load_plugin((entry.place.folder / _at_home(name)).resolve(), entry.place)
+                self._load_plugin((entry.place.folder / at_home(name)).resolve(), entry.place)
         return file
 
     def _load_plugin(self, path: Path, asked_at: Place) -> None:

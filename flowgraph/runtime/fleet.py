@@ -123,7 +123,7 @@ class Fleet:
                 self.shards.append(ShardRecord(name, host, worker, self._briefing()))
 
     def choose(self, bed: BedRecord) -> ShardRecord | None:
-        """The least loaded of the shards that can take a bed. Rather than crowd one, wait for another that is starting."""
+        """The least loaded shard that can take a bed. Rather than crowd one, wait for another that is starting."""
         allowed = [shard for shard in self.shards if bed.plan.host in (None, *shard.host.names)]
         for shard in allowed if bed.devices else ():
             if any(bed.devices & other.devices for other in shard.beds.values()):

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, ClassVar
 from pydantic import Field
 
 from flowgraph.errors import InputError, RunError
-from flowgraph.node import state
+from flowgraph.node import at_home, state
 from flowgraph.ports import Input
 from flowgraph.streams import ROWS, SIGNAL, StreamType
 from flowgraph.ward import WardNode
@@ -45,7 +45,7 @@ class TableFile(WardNode):
     @cached_property
     def file(self) -> Path:
         name = self.path or Path(self.context.name.replace("/", "-") + self.suffix)
-        return self.context.out / name.expanduser()
+        return self.context.out / at_home(name)
 
     @state
     def committed(self) -> int:

@@ -19,7 +19,7 @@ nodes:
     length_s: 120
   chest: {use: chains/hoang.yaml, input: radar}
 
-  band: {type: filter.bandpass, input: chest, low_hz: 0.7, high_hz: 3}
+  band: {type: filter.bandpass, input: chest, band_hz: [0.7, 3]}
   pulse: {type: separate.hankel_svd, input: band, window_s: 5.12, components: 2}
 
   # The thesis counts over a minute. These are the times that the default chain's rates stand for.

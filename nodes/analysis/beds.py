@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from flowgraph import InputError, StreamType
+from flowgraph.node import at_home
 from hw.errors import how_to_give
 from hw.files import is_continuation
 from nodes.sources.file import File, stream_of
@@ -52,17 +53,9 @@ def split_settings(assigned: Mapping[str, Any], **options: Any) -> tuple[dict[st
     return settings | {name: value for name, value in options.items() if value is not None}, params
 
 
-def expanded(path: Path) -> Path:
-    """With the home folder for `~`. In `~$night.csv`, which a spreadsheet leaves, it is just part of the name."""
-    try:
-        return path.expanduser()
-    except RuntimeError:
-        return path.absolute()
-
-
 def open_beds(paths: Sequence[Path], settings: Mapping[str, Any]) -> list[Bed]:
     """A bed for each recording. Raises `InputError` with the faults of all of them."""
-    paths = [expanded(path) for path in paths]
+    paths = [at_home(path) for path in paths]
     firsts = {path.parent for path in paths if not is_continuation(path)}
     paths = [path for path in paths if not (path.parent in firsts and is_continuation(path))]
 

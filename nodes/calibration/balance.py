@@ -31,7 +31,7 @@ class Balance(Node, type="calibrate.balance"):
     output = Output(IQ)
 
     file: InputPath | None = Field(None, description="A calibration saved by `flowgraph calibrate --save`.")
-    amplitude_imbalance: float | None = Field(None, gt=0, description="Gain of Q relative to I.")
+    amplitude_imbalance: float | None = Field(None, ge=0.01, le=100, description="Gain of Q relative to I.")
     phase_imbalance_deg: float | None = Field(None, gt=-90, lt=90, description="Departure from quadrature.")
 
     @model_validator(mode="after")

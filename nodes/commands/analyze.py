@@ -32,9 +32,10 @@ def analyze(
     medical device.
     """
     import flowgraph
+    from flowgraph.node import at_home
     from flowgraph.runtime.store import clear
     from flowgraph.tables.files import replace_file
-    from nodes.analysis.beds import expanded, open_beds, split_settings
+    from nodes.analysis.beds import open_beds, split_settings
     from nodes.analysis.graphs import SKETCH, fit_graph
     from nodes.analysis.readings import readings_by_bed
     from nodes.reports.analysis import MOST_BEDS_DRAWN, SUMMARY_TITLES, analysis_page, summary_row
@@ -47,7 +48,7 @@ def analyze(
     beds = open_beds(files, settings)
     fitted = fit_graph(beds, graph, params | ({"patient": patient} if patient else {}), MOST_BEDS_DRAWN)
 
-    out = expanded(out)
+    out = at_home(out)
     report = out / "report.html"
     if not overwrite:
         clear([report], overwrite)

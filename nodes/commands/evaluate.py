@@ -62,8 +62,9 @@ def evaluate(
     import json
 
     from flowgraph import InputError
+    from flowgraph.node import at_home
     from flowgraph.tables.files import replace_file
-    from nodes.analysis.beds import expanded, split_settings
+    from nodes.analysis.beds import split_settings
     from nodes.evaluation.cases import ReferenceOptions, open_cases
     from nodes.evaluation.pairing import pair_up
     from nodes.evaluation.study import DEFAULT, Rules, fit_graphs, run_study
@@ -79,7 +80,7 @@ def evaluate(
     reading = ReferenceOptions(reference_type, reference_rate, reference_column, offset)
     cases = open_cases(pair_up(paths, reference or ()), settings, reading)
     graphs = fit_graphs(cases, graph or [DEFAULT], params | ({"patient": patient} if patient else {}))
-    files = _claim(expanded(out), overwrite) if out else None
+    files = _claim(at_home(out), overwrite) if out else None
 
     with progress_bar("Evaluating") as progress:
         study = run_study(cases, graphs, Rules(align, max_offset, warm_up), executor, progress)

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from flowgraph import Input, Output, StreamType, WindowNode
 from nodes.arrays import ComplexArray, FloatArray
+from nodes.bands import BREATHING_BAND_HZ, Band
 from nodes.kinds import IQ, RATE
 
 # Zero padding, so that a peak is placed to an eighth of the resolution.
@@ -31,22 +32,21 @@ class ComplexSpectrum(WindowNode, type="estimate.complex_spectrum"):
     output = Output(RATE)
 
     window_s: float = Field(30.0, ge=2, le=600, description="How much of the signal a row stands for.")
-    low_hz: float = Field(0.1, gt=0, description="The slowest rate to look for.")
-    high_hz: float = Field(0.7, gt=0, description="The fastest rate to look for.")
+    band_hz: Band = Field(BREATHING_BAND_HZ, description="The lowest and the highest rate to look for.")
 
     @model_validator(mode="after")
     def _band_is_resolved(self) -> Self:
-        if (self.high_hz - self.low_hz) * self.window_s < 1:
-            raise ValueError("high_hz must exceed low_hz by 1 / window_s at least")
+        if (self.band_hz[1] - self.band_hz[0]) * self.window_s < 1:
+            raise ValueError("band_hz must be 1 / window_s wide at least")
         return self
 
     def output_type(self) -> StreamType:
-        self.input.require_below_nyquist(self.high_hz, "high_hz")
+        self.input.require_below_nyquist(self.band_hz[1], "band_hz")
         return super().output_type()
 
     def measure(self, window: ComplexArray) -> dict[str, float] | None:
         frequencies_hz, power = complex_spectrum(window, self.input.rate_hz)
-        band = (frequencies_hz >= self.low_hz) & (frequencies_hz <= self.high_hz)
+        band = (frequencies_hz >= self.band_hz[0]) & (frequencies_hz <= self.band_hz[1])
         frequencies_hz, power = frequencies_hz[band], power[band]
         if not power.any():
             return None

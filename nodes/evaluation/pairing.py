@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from flowgraph import InputError
+from flowgraph.node import at_home
 from hw.columns import words_of
 from hw.files import is_continuation
-from nodes.analysis.beds import expanded
 from nodes.evaluation.reference_files import TYPE_WORDS
 
 TRUTH_WORDS = {"truth", "reference", "references", "ref"}
@@ -24,7 +24,7 @@ def pair_up(paths: Sequence[Path], references: Sequence[Path] = ()) -> dict[Path
     `ann-radar.csv` goes with `ann-ecg.csv` and `truth/ann.csv`, looked for among `references` or else beside it. A
     single recording takes any files that are given, whatever their names.
     """
-    paths, references = ([expanded(path) for path in given] for given in (paths, references))
+    paths, references = ([at_home(path) for path in given] for given in (paths, references))
     if absent := [path for path in (*paths, *references) if not path.exists()]:
         raise InputError("\n".join(f"{path}: there is no such file or folder; check the path" for path in absent))
 

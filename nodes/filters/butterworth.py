@@ -3,14 +3,13 @@
 The design is written out because importing scipy.signal would cost every worker a second and some 50 MB.
 """
 
-from typing import Self
-
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from flowgraph import SIGNAL, Input, Node, Output, Signal, StreamType, state
 from flowgraph.streams import Array
 from nodes.arrays import ComplexArray, FloatArray
+from nodes.bands import Band, Frequency
 from nodes.filters.sections import SectionFilter
 
 
@@ -87,7 +86,7 @@ class _Butterworth(Node):
 class LowPass(_Butterworth, type="filter.lowpass"):
     """Keep what is slower than a cutoff, with a causal Butterworth filter."""
 
-    cutoff_hz: float = Field(3.0, gt=0, description="Where the response is 3 dB down.")
+    cutoff_hz: Frequency = Field(3.0, description="Where the response is 3 dB down.")
 
     def design(self) -> tuple[FloatArray, float]:
         self.input.require_below_nyquist(self.cutoff_hz, "cutoff_hz")
@@ -97,7 +96,7 @@ class LowPass(_Butterworth, type="filter.lowpass"):
 class HighPass(_Butterworth, type="filter.highpass"):
     """Keep what is faster than a cutoff, with a causal Butterworth filter."""
 
-    cutoff_hz: float = Field(0.05, gt=0, description="Where the response is 3 dB down.")
+    cutoff_hz: Frequency = Field(0.05, description="Where the response is 3 dB down.")
 
     def design(self) -> tuple[FloatArray, float]:
         self.input.require_below_nyquist(self.cutoff_hz, "cutoff_hz")
@@ -107,16 +106,9 @@ class HighPass(_Butterworth, type="filter.highpass"):
 class BandPass(_Butterworth, type="filter.bandpass"):
     """Keep a band of frequencies, with a causal Butterworth filter."""
 
-    low_hz: float = Field(0.1, gt=0, description="The lower edge, where the response is 3 dB down.")
-    high_hz: float = Field(3.0, gt=0, description="The upper edge.")
-
-    @model_validator(mode="after")
-    def _edges_rise(self) -> Self:
-        if self.low_hz >= self.high_hz:
-            raise ValueError(f"low_hz ({self.low_hz:g}) must be below high_hz ({self.high_hz:g})")
-        return self
+    band_hz: Band = Field((0.1, 3.0), description="The edges, where the response is 3 dB down.")
 
     def design(self) -> tuple[FloatArray, float]:
-        self.input.require_below_nyquist(self.high_hz, "high_hz")
-        sections = butterworth(self.input.rate_hz, self.low_hz, self.high_hz, self.order)
-        return sections, (self.low_hz * self.high_hz) ** 0.5
+        low_hz, high_hz = self.band_hz
+        self.input.require_below_nyquist(high_hz, "band_hz")
+        return butterworth(self.input.rate_hz, low_hz, high_hz, self.order), (low_hz * high_hz) ** 0.5

@@ -4,9 +4,8 @@
 for any processor. Nothing checks bounds: give arrays of float64 that are contiguous and long enough.
 """
 
-import operator
 from collections.abc import Callable, Sequence
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,8 +14,6 @@ from nodes.arrays import FloatArray
 
 # Floats in one line of the processor's cache. A vector that straddles two lines takes twice as long to move.
 LINE = 8
-
-ARITHMETIC = {operator.add: "fadd", operator.sub: "fsub", operator.mul: "fmul", operator.truediv: "fdiv"}
 
 
 def aligned_rows(count: int, length: int) -> FloatArray:
@@ -38,7 +35,6 @@ class _Instruction:
         from numba.core.registry import cpu_target
         from numba.extending import intrinsic
 
-        _lanes_type()
         defined = intrinsic(prefer_literal=True)(self._definition)
         cpu_target.target_context.refresh()
         return cpu_target.typing_context.resolve_value_type(defined)
@@ -47,50 +43,10 @@ class _Instruction:
         raise TypeError(f"{self._definition.__name__} only works inside a kernel")
 
 
-@cache
-def _lanes_type() -> Any:
-    """Teach numba the type of a vector, and its arithmetic."""
-    from llvmlite import ir
-    from numba import extending, types
+def _lanes(width: int) -> Any:
+    from nodes.separation._lane_type import Lanes
 
-    class Lanes(types.Type):
-        def __init__(self, width: int) -> None:
-            self.width = width
-            super().__init__(f"lanes{width}")
-
-    def model(manager: Any, lanes: Lanes) -> Any:
-        return extending.models.PrimitiveModel(manager, lanes, ir.VectorType(ir.DoubleType(), lanes.width))
-
-    def typer(_: Any) -> Any:
-        return lambda left, right: next((side for side in (left, right) if isinstance(side, Lanes)), None)
-
-    extending.register_model(Lanes)(model)
-    for operation, name in ARITHMETIC.items():
-        extending.type_callable(operation)(typer)
-        for sides in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
-            extending.lower_builtin(operation, *sides)(_arithmetic(name))
-    return Lanes
-
-
-def _arithmetic(name: str) -> Callable[..., Any]:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        lanes = signature.return_type
-        sides = [_spread(context, builder, *side, lanes) for side in zip(arguments, signature.args, strict=True)]
-        return getattr(builder, name)(*sides, flags=["contract"])
-
-    return generate
-
-
-def _spread(context: Any, builder: Any, value: Any, given: Any, lanes: Any) -> Any:
-    """A vector as it is, or a number in every lane."""
-    from numba import types
-
-    if given == lanes:
-        return value
-    vector, number = context.get_value_type(lanes)(None), context.cast(builder, value, given, types.float64)
-    for lane in range(lanes.width):
-        vector = builder.insert_element(vector, number, context.get_constant(types.int32, lane))
-    return vector
+    return Lanes(width)
 
 
 def _address(context: Any, builder: Any, array_type: Any, width: int, array: Any, index: Any) -> Any:
@@ -110,7 +66,7 @@ def _shuffle(builder: Any, left: Any, right: Any, lanes: Sequence[int]) -> Any:
 @_Instruction
 def load(_: Any, array: Any, index: Any, width: Any) -> Any:
     """`array[index : index + width]` as a vector. The width is a constant."""
-    lanes = _lanes_type()(width.literal_value)
+    lanes = _lanes(width.literal_value)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, array, lanes.width, *arguments[:2]), align=8)
@@ -149,7 +105,7 @@ def join(_: Any, low: Any, high: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _shuffle(builder, arguments[0], arguments[1], range(2 * low.width))
 
-    return _lanes_type()(2 * low.width)(low, high), generate
+    return _lanes(2 * low.width)(low, high), generate
 
 
 @_Instruction
@@ -161,7 +117,7 @@ def half(_: Any, vector: Any, which: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _shuffle(builder, arguments[0], arguments[0], range(first, first + width))
 
-    return _lanes_type()(width)(vector, which), generate
+    return _lanes(width)(vector, which), generate
 
 
 @_Instruction

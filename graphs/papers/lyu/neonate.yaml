@@ -2,8 +2,8 @@ version: 1
 description: Lyu's rates and apnea, in the neonate bands of table 2.1, from frames of 12 s that overlap by 95%.
 inputs: [chest]
 nodes:
-  breathing_band: {type: filter.bandpass, input: chest, low_hz: 0.5, high_hz: 1.8}
-  heart_band: {type: filter.bandpass, input: chest, low_hz: 2, high_hz: 3}
+  breathing_band: {type: filter.bandpass, input: chest, band_hz: [0.5, 1.8]}
+  heart_band: {type: filter.bandpass, input: chest, band_hz: [2, 3]}
   breathing: {type: estimate.stft, input: breathing_band, band_hz: [0.5, 1.8], window_s: 12, hop_s: 0.6}
   heart: {type: estimate.stft, input: heart_band, band_hz: [2, 3], window_s: 12, hop_s: 0.6}
   apnea: {type: events.spectral_apnea, input: breathing_band, band_hz: [0.5, 1.8]}

@@ -33,7 +33,7 @@ def test_complex_samples_of_any_shape_are_filtered_as_scipy_does():
     values = np.random.default_rng(0).normal(size=(300, 2, 3, 2)) @ [1, 1j]
     sections = scipy.signal.butter(4, (1, 5), "bandpass", fs=50, output="sos")
 
-    filtered = run_node(BandPass(low_hz=1, high_hz=5), signal(RANGE_PROFILE, values, 50), chunk_s=0.7)
+    filtered = run_node(BandPass(band_hz=(1, 5)), signal(RANGE_PROFILE, values, 50), chunk_s=0.7)
 
     np.testing.assert_allclose(filtered.values, scipy.signal.sosfilt(sections, values - values[0], axis=0), atol=1e-5)
 
@@ -45,15 +45,15 @@ def test_an_offset_does_not_ring():
     np.testing.assert_allclose(run_node(HighPass(), level).values, 0, atol=1e-6)
 
 
-@pytest.mark.parametrize("node", [LowPass(cutoff_hz=10), HighPass(cutoff_hz=12), BandPass(high_hz=45)])
+@pytest.mark.parametrize("node", [LowPass(cutoff_hz=10), HighPass(cutoff_hz=12), BandPass(band_hz=(0.1, 45))])
 def test_a_band_above_nyquist_is_refused(node):
     with pytest.raises(ValueError, match="Nyquist"):
         run_node(node, tone(1, 20))
 
 
 def test_a_band_must_have_its_edges_in_order():
-    with pytest.raises(ValueError, match="must be below high_hz"):
-        BandPass(low_hz=3, high_hz=1)
+    with pytest.raises(ValueError, match="3 is not below 1"):
+        BandPass(band_hz=(3, 1))
 
 
 @pytest.mark.parametrize("node", [LowPass(), Decimate(rate_hz=50)])
