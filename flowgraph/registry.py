@@ -42,7 +42,7 @@ class Plugin:
 
 @cache
 def load_installed() -> dict[str, str]:
-    """Import the public modules that entry points offer. One that fails spoils only its own nodes: return the causes."""
+    """Import the public modules that entry points offer. Return the causes of any that fail, by module."""
     failures = {}
     pending = [entry.module for entry in entry_points(group=ENTRY_POINTS)]
     while pending:

@@ -20,7 +20,7 @@ from benchmarks.watching import Watched, WatchedRun, print_row
 
 SETTLE_S = 15
 MEASURE_S = 20
-BEDS = {"Flowgraph, on Ray": 2000, "ezmsg, in one process": 150, "A Ray actor for each node": 5}
+BEDS = {"Flowgraph, on Ray": 3000, "ezmsg, in one process": 150, "A Ray actor for each node": 5}
 
 
 def measure(run: Watched, count: Callable[[], float]) -> tuple[float, float, float]:
@@ -37,7 +37,7 @@ def measure_flowgraph(beds: int) -> tuple[float, float, float]:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "graph.yaml").write_text(json.dumps(chain.GRAPH))
         with WatchedRun(Path(folder, "graph.yaml"), "--beds", beds) as run:
-            return measure(run, lambda: run.metrics()["node_latency_seconds_count", "rate"])
+            return measure(run, lambda: run.metrics()["rows_out_total", "peaks"])
 
 
 def measure_peer(module: str, beds: int) -> tuple[float, float, float]:

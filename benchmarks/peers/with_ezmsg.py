@@ -7,7 +7,6 @@ import time
 from collections.abc import AsyncGenerator
 
 import ezmsg.core as ez
-import numpy as np
 from ezmsg.sigproc.butterworthfilter import ButterworthFilter
 from ezmsg.sigproc.spectrum import SpectralTransform, Spectrum, WindowFunction
 from ezmsg.sigproc.window import Window
@@ -41,7 +40,7 @@ class Arctangent(ez.Unit):
     @ez.subscriber(INPUT_SIGNAL)
     @ez.publisher(OUTPUT_SIGNAL)
     async def demodulate(self, message: AxisArray) -> AsyncGenerator:
-        phase = np.unwrap(np.concatenate(([self.last], np.angle(message.data))))[1:]
+        phase = chain.unwrapped_angle(message.data, self.last)
         self.last = phase[-1]
         yield self.OUTPUT_SIGNAL, replace(message, data=phase)
 

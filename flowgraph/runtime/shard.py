@@ -56,7 +56,6 @@ class Shard:
         _allow_many_files()
         self._settings = settings
         self._tenants: dict[str, _Tenant] = {}
-        self._turn: deque[_Tenant] = deque()
         self._outbox = Outbox()
         self._pools: Any = {}
         self._plugins: list[Plugin] = []
@@ -71,9 +70,12 @@ class Shard:
         if self._settings.live and not (orders.end or orders.release):
             self._sleep_until_due()
 
-        began = time.perf_counter()
-        report.settled = self._work(orders.until_s)
-        self._look_over_beds()
+        began, now = time.perf_counter(), time.time()
+        due = [tenant for tenant in self._tenants.values() if tenant.bed.due_at <= now]
+        report.settled = self._work(due, orders.until_s, now)
+        for name in (*(tenant.bed.plan.id for tenant in due), *orders.end):
+            if name in self._tenants:
+                self._look_over(self._tenants[name], now)
         self._outbox.empty_into(report)
         report.busy_s = time.perf_counter() - began
 
@@ -142,7 +144,6 @@ class Shard:
     def _prepare(self, assignment: Assignment) -> _Tenant:
         bed = Bed(assignment.plan, self._settings)
         tenant = self._tenants[bed.plan.id] = _Tenant(bed, Exporter(bed, assignment.marks, self._outbox))
-        self._turn.append(tenant)
         with self._guarding(tenant):
             bed.build(self._pools, self._plugins)
             if assignment.checkpoint is not None:
@@ -155,57 +156,55 @@ class Shard:
 
     def _sleep_until_due(self) -> None:
         now = time.time()
-        due_at = min((tenant.bed.due_at for tenant in self._turn), default=now + LONGEST_IDLE_S)
+        due_at = min([tenant.bed.due_at for tenant in self._tenants.values()], default=now + LONGEST_IDLE_S)
         time.sleep(min(max(due_at - now, self._next_tick - now, 0), LONGEST_IDLE_S))
         self._next_tick = time.time() + TICK_S
 
-    def _work(self, until_s: float) -> bool:
-        """Give the beds turns until none has anything to do, or it is time to report. Return whether none has."""
+    def _work(self, due: list[_Tenant], until_s: float, now: float) -> bool:
+        """Give these beds turns until none has anything to do, or it is time to report. Return whether none has."""
         live = self._settings.live
         deadline = time.perf_counter() + (LONGEST_LIVE_WORK_S if live else LONGEST_REPLAY_WORK_S)
-        now, idle_turns = time.time(), 0
-        while True:
-            if idle_turns >= len(self._turn):
-                jobs = [] if live else [job for tenant in self._turn for job in tenant.bed.jobs]
-                if not jobs:
-                    return True
-                futures.wait(jobs, max(0.0, deadline - time.perf_counter()), futures.FIRST_COMPLETED)
-                idle_turns = 0
-
-            tenant = self._turn[0]
-            self._turn.rotate(-1)
-            idle_turns += 1
-            if tenant.bed.due_at <= now:
-                idle_turns = 0 if self._advance(tenant, until_s) else idle_turns
-                if time.perf_counter() > deadline:
-                    self._next_tick = 0.0
-                    return False
-
-    def _advance(self, tenant: _Tenant, until_s: float) -> bool:
-        began = time.perf_counter()
-        with self._guarding(tenant):
-            if not tenant.bed.advance(until_s, self._report.tally, tenant.exporter):
+        turns = deque(due)
+        while turns:
+            tenant = turns.popleft()
+            name = tenant.bed.plan.id
+            self._tenants[name] = self._tenants.pop(name)  # those that get no turn this tick are first in the next
+            if self._advance(tenant, until_s) and tenant.bed.due_at <= now:
+                turns.append(tenant)
+            if time.perf_counter() > deadline:
+                self._next_tick = 0.0
                 return False
-            tenant.busy_s += time.perf_counter() - began
-            self._note_progress(tenant)
+
+            if not turns and not live:
+                turns = deque(tenant for tenant in self._tenants.values() if tenant.bed.jobs)
+                jobs = [job for tenant in turns for job in tenant.bed.jobs]
+                futures.wait(jobs, deadline - time.perf_counter(), futures.FIRST_COMPLETED)
         return True
 
-    def _look_over_beds(self) -> None:
-        now, report = time.time(), self._report
-        for tenant in list(self._turn):
-            bed = tenant.bed
-            if bed.ended:
-                with self._guarding(tenant):
-                    self._remove(tenant)
-                    report.ended.append(bed.plan.id)
-                continue
-            if bed.due_at <= now:
-                report.lag_s = max(report.lag_s, *(feed.lag_s(now) for feed in bed.feeds))
-                report.queued["source"] += sum(feed.queued for feed in bed.feeds)
-                report.queued["pool"] += bed.queued_for_pools()
-            if tenant.checkpoint_at <= now and bed.replayable:
-                tenant.checkpoint_at = now + CHECKPOINT_EVERY_S
-                self._checkpoint(bed)
+    def _advance(self, tenant: _Tenant, until_s: float) -> bool:
+        """Whether the bed has moved on, and is still here."""
+        began = time.perf_counter()
+        with self._guarding(tenant):
+            if tenant.bed.advance(until_s, self._report.tally, tenant.exporter):
+                tenant.busy_s += time.perf_counter() - began
+                self._note_progress(tenant)
+                return True
+        return False
+
+    def _look_over(self, tenant: _Tenant, now: float) -> None:
+        bed, report = tenant.bed, self._report
+        if bed.ended:
+            with self._guarding(tenant):
+                self._remove(tenant)
+                report.ended.append(bed.plan.id)
+            return
+        if bed.due_at <= now:
+            report.lag_s = max(report.lag_s, *(feed.lag_s(now) for feed in bed.feeds))
+            report.queued["source"] += sum(feed.queued for feed in bed.feeds)
+            report.queued["pool"] += bed.queued_for_pools()
+        if tenant.checkpoint_at <= now and bed.replayable:
+            tenant.checkpoint_at = now + CHECKPOINT_EVERY_S
+            self._checkpoint(bed)
 
     def _checkpoint(self, bed: Bed) -> None:
         try:
@@ -240,5 +239,4 @@ class Shard:
 
     def _remove(self, tenant: _Tenant) -> None:
         del self._tenants[tenant.bed.plan.id]
-        self._turn = deque(other for other in self._turn if other is not tenant)
         tenant.bed.close()
