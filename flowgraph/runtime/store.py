@@ -32,7 +32,8 @@ FORMAT_VERSION = 1
 PACKAGES = ("flowgraph-vitals", "numpy", "scipy", "numba", "pyarrow", "pydantic", "ray")
 
 # A checkpoint on disk is only needed after the whole run has died, and an older one only means more to make up.
-STORE_CHECKPOINT_EVERY_S = 60.0
+# So a large ward stores only some of them: this many a second is about 2 MB with the default chain.
+CHECKPOINTS_A_SECOND = 8
 
 
 @cache
@@ -115,7 +116,7 @@ class Store:
             if bed.checkpoint is None:
                 if self._stored_at.pop(name, None):
                     self._checkpoint_file(name).unlink(missing_ok=True)
-            elif bed.checkpoint_at - self._stored_at.get(name, 0.0) >= STORE_CHECKPOINT_EVERY_S:
+            elif bed.checkpoint_at - self._stored_at.get(name, 0.0) >= len(beds) / CHECKPOINTS_A_SECOND:
                 replace_file(self._checkpoint_file(name), self._seal(bed, bed.checkpoint) + bed.checkpoint)
                 self._stored_at[name] = bed.checkpoint_at
 
