@@ -28,9 +28,6 @@ STRONG_SCORE = 3.5
 STRONG_RECORD = 2.2
 STRONG_GAIN = 0.3
 
-# A rhythm within this share of the breathing rate is the breathing, whose corners can be as sharp as a beat.
-AS_BREATHING = 0.08
-
 # One beat in so many may be hidden, and none is surer than the second figure, a log likelihood ratio.
 HIDDEN_SHARE = 0.03
 SUREST_BEAT = 4.0
@@ -199,8 +196,7 @@ class HeartMonitor:
         beat_odds = HIDDEN_SHARE + (1 - HIDDEN_SHARE) * np.exp(np.minimum(evidence[REACH:][:FEATURE_HZ], SUREST_BEAT))
 
         grid = rate_grid(*self.range_bpm)
-        scores = self.periodicity.scores(features.channels, self.range_bpm)
-        scores[np.abs(grid.rates_bpm - features.breathing_bpm) < AS_BREATHING * features.breathing_bpm] = 0
+        scores = self.periodicity.scores(features.channels, self.range_bpm, features.breathing_bpm)
         return self.tracker.advance(grid, beat_odds, _rate_odds(scores, self.periodicity.record))
 
     def _find_beats(self, features: Features) -> tuple[IntArray, FloatArray]:

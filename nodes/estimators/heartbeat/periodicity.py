@@ -57,6 +57,9 @@ LINE_MEMORY_S = 5
 # The line alone gives a third of its rate the first share of its own comb's score. The second takes more harmonics.
 THIRD_SHARES = (0.55, 0.85)
 
+# A rhythm within this share of the breathing rate is the breathing, and so is a lone line at twice that rate.
+AS_BREATHING = 0.08
+
 # Scores are remembered over this long. A strong heart needs no averaging, so as its score grows over the first range,
 # what is remembered is held within the second of the present scores.
 RECENT_S = 20
@@ -172,7 +175,7 @@ class Periodicity:
         """How well the best rate has lately scored."""
         return float(self.recent[0].max()) + self.recent_line
 
-    def scores(self, channels: FloatArray, range_bpm: tuple[float, float]) -> FloatArray:
+    def scores(self, channels: FloatArray, range_bpm: tuple[float, float], breathing_bpm: float) -> FloatArray:
         """A score for each rate of the grid. For noise it is about a standard normal."""
         rates_bpm = rate_grid(*range_bpm).rates_bpm
         latest = channels[:, -SPAN_S * FEATURE_HZ :]
@@ -189,6 +192,9 @@ class Periodicity:
         filled = min(1, max(LEAST_FILLED, self.windows / BACKGROUND_S))
         self.recent = _remembered(self.recent, scores, self.recent[0].max() / filled)
         recent = self.recent / filled
-        line_scores = _lone_line_scores(ratios[0], rates_bpm, recent)
+        from_breathing = abs(60 * STEP_HZ * ratios[0].argmax() / (2 * breathing_bpm) - 1) < AS_BREATHING
+        line_scores = 0.0 if from_breathing else _lone_line_scores(ratios[0], rates_bpm, recent)
         self.recent_line += (float(np.max(line_scores)) - self.recent_line) / LINE_MEMORY_S
-        return scores[0] + line_scores - octave_penalties(recent[0], recent[1])
+        total = scores[0] + line_scores - octave_penalties(recent[0], recent[1])
+        total[np.abs(rates_bpm - breathing_bpm) < AS_BREATHING * breathing_bpm] = 0
+        return total

@@ -9,8 +9,10 @@ from nodes.estimators.heartbeat.template import beats_are_alike
 from nodes.estimators.heartbeat.tracker import Belief
 
 # In a clean signal any heartbeat is plain, so a faint rhythm there is left-over breathing: presence needs this much
-# evidence each second. It needs none where the body's own clutter, between these shares, could bury a healthy heart.
+# evidence each second. Where the body's own clutter, between the two shares, could bury a healthy heart, that clutter
+# is itself some evidence of one.
 CLEAN_EVIDENCE = 0.3
+CLUTTER_CREDIT = 0.2
 CLUTTER = (0.025, 0.06)
 
 # Within this share of twice or three times the breathing rate, it needs more.
@@ -48,6 +50,8 @@ class Presence:
         twice, thrice = (abs(beats_per_breath / order - 1) < ON_HARMONIC for order in (2, 3))
 
         evidence = belief.evidence - cleanness * (HARMONIC_EVIDENCE if twice or thrice else CLEAN_EVIDENCE)
+        evidence += (1 - cleanness) * CLUTTER_CREDIT
+
         # The two corners of a breath are as sharp as beats, but not alike.
         if twice and cleanness and not beats_are_alike(features.wave, beats):
             evidence = ODDS_RANGE[0] / 2
