@@ -147,7 +147,7 @@ def choose_signal(
         if settings.signal in (None, signal) and len(chosen) == (2 if signal == "iq" else 1):
             return signal, chosen
 
-    width = {None: (1, 2), "iq": (2,)}.get(settings.signal, (1,))
+    width = (1, 2) if settings.signal in (None, "iq") else (1,)
     is_named_otherwise = len(free) == 2 and (titled["phase"] or titled["displacement"])
     if len(free) in width and not is_named_otherwise:
         return _kind_of(path, columns, list(free), settings.signal)

@@ -104,6 +104,8 @@ def _check(path: Path, settings: Settings) -> None:
 
     if settings.carrier_hz is not None and not CARRIER_LIMITS_HZ[0] <= settings.carrier_hz <= CARRIER_LIMITS_HZ[1]:
         raise missing(path, carrier_hz=f"no radar works at {settings.carrier_hz:g} Hz, and 24 GHz is written 24e9")
+    if settings.config is not None and not settings.config.exists():
+        raise FormatError(f"{settings.config}: No such file or directory; check the path of the settings")
 
 
 def _recording_in(path: Path) -> Path:

@@ -195,14 +195,17 @@ def _stamped(
 
 
 def _measured(path: Path, samples: Samples) -> Samples:
-    """Count the samples up to the last one that is known, and those lost among them."""
-    length = known = gaps = 0
+    """Count the samples up to the last one that is known or has a time stamp, and those lost among them."""
+    length = known = gaps = stamped = 0
     for indices, values in samples.placed():
+        stamped = int(indices[-1]) + 1 if len(indices) and samples.first_stamp_s is not None else stamped
         kept = indices[np.isfinite(values).all(axis=1)]
         if len(kept):
             gaps += int(np.count_nonzero(np.diff(kept, prepend=length - 1) > 1))
             length, known = int(kept[-1]) + 1, known + len(kept)
 
+    if stamped > length:
+        length, gaps = stamped, gaps + 1
     if known == 0:
         raise FormatError(f"{path}: the signal's columns are empty; choose others with {how_to_give('columns')}")
     lost = f"{length - known} of {length} samples ({(length - known) / samples.clock.rate_hz:.3g} s) are missing"

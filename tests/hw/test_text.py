@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 
+from hw import open_recording
 from hw.errors import FormatError
 from hw.recording import Settings
 from hw.text import Table, open_text, table
@@ -237,3 +238,18 @@ def test_the_jittery_host_clock_of_a_real_recording_gives_its_steady_rate(record
     # Its stamps pause for 2.82 s once, and never catch up.
     assert empty.rate_hz == 50
     assert np.isnan(empty.read_all()).sum() == pytest.approx(2.82 * 50, abs=2)
+
+
+def test_the_only_column_is_a_single_channel_radar_and_stamped_blanks_at_the_end_are_lost_samples(tmp_path):
+    rows = [f"{index / 10},{index if index < 80 else 'nan'}" for index in range(100)]
+    (tmp_path / "bed.csv").write_text("\n".join(["time_s,I", *rows, ""]))
+
+    with open_recording(tmp_path / "bed.csv", signal="iq") as recording:
+        np.testing.assert_array_equal(recording.read(0, 200).real, [*range(80), *[np.nan] * 20])
+
+
+def test_settings_that_are_not_there_are_an_error_even_where_none_are_needed(tmp_path):
+    (tmp_path / "bed.csv").write_text("i,q\n1,2\n3,4\n")
+
+    with pytest.raises(FormatError, match="check the path of the settings"):
+        open_recording(tmp_path / "bed.csv", rate_hz=10, config=tmp_path / "nope.cfg")
