@@ -137,14 +137,20 @@ def test_a_parameter_that_no_graph_has_is_refused(tmp_path, simulated):
     assert (outcome.status, "no parameter nonsense" in outcome.errors) == (2, True)
 
 
-def test_the_drift_of_a_real_ecg_recorder_is_the_known_one(recordings):
-    clock = evaluated(recordings / "fmcw77-ecg/subject08-radar.csv", "--align", "drift")["recordings"][
-        "subject08-radar"
-    ]["clock"]
+def real_clock(recordings, person):
+    figures = evaluated(recordings / f"fmcw77-ecg/{person}-radar.csv", "--align", "drift")
+    return figures["recordings"][f"{person}-radar"]["clock"]
 
-    assert clock["drift_ppm"] == pytest.approx(800, abs=120)
-    # The offset depends on which part of the pulse is timed, so only the right beat can be asked for.
-    assert clock["offset_s"] == pytest.approx(1.28, abs=0.4)
+
+@pytest.mark.parametrize(("person", "drift_ppm"), [("subject07", 400), ("subject08", 800)])
+def test_the_drift_of_a_real_ecg_recorder_is_the_known_one(recordings, person, drift_ppm):
+    assert real_clock(recordings, person)["drift_ppm"] == pytest.approx(drift_ppm, abs=120)
+
+
+def test_the_offset_of_a_real_ecg_recorder_is_that_of_the_right_beat(recordings):
+    # The offset depends on which part of the pulse is timed, so only the right beat can be asked for. That takes a
+    # person whose intervals single one out: those of subject08 fit two neighbouring beats about as well.
+    assert real_clock(recordings, "subject07")["offset_s"] == pytest.approx(0.38, abs=0.4)
 
 
 def test_a_real_belt_is_found_at_its_known_offset(recordings):
