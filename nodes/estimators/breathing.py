@@ -49,12 +49,14 @@ COLUMNS = {
 @kernel
 def coarse_position(speed: FloatArray, factor: int) -> FloatArray:
     """The mean position over each `factor` samples, the last of which ends with the signal."""
-    position = np.zeros(len(speed) // factor)
+    position = np.empty(len(speed) // factor)
     level, first = 0.0, len(speed) % factor
     for index in range(len(position)):
+        total = 0.0
         for sample in range(first + index * factor, first + (index + 1) * factor):
             level += speed[sample]
-            position[index] += level / factor
+            total += level
+        position[index] = total / factor
     return position
 
 
@@ -156,7 +158,7 @@ class Breathing(Node, type="estimate.breathing"):
 
         breath_s = 0.0 if math.isnan(breather.rate_bpm) else 60 / breather.rate_bpm
         breath = min(len(position), max(span, self.coarse.samples(breath_s)))
-        if still.usable[-self.factor * breath :].all():
+        if np.count_nonzero(still.usable[-self.factor * breath :]) == self.factor * breath:
             effort.advance(still.time_s, position, self.coarse.rate_hz, self.lags, span, breath)
         else:
             effort.interrupt()

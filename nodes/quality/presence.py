@@ -63,6 +63,11 @@ def largest_step(iq: ComplexArray, before: complex) -> float:
     return math.sqrt(largest)
 
 
+@kernel
+def _centre(iq: ComplexArray) -> complex:
+    return complex(iq.sum() / len(iq))
+
+
 @dataclass
 class Presence:
     """Judges a bed second by second. Keep it as a node's `@state`.
@@ -222,7 +227,7 @@ class Presence:
 
 
 def _has_strayed(person: Shape, second: ComplexArray) -> bool:
-    if abs(second.mean() - person.mean) > GONE_LENGTHS * person.length:
+    if abs(_centre(second) - person.mean) > GONE_LENGTHS * person.length:
         return True
     return person.arc is not None and person.distance(second) > GONE_SHARE * person.arc.ellipse.radius
 

@@ -4,6 +4,7 @@ The first channel is the pulse wave, whitened. The others are the envelopes of t
 which survive where the wave does not: in AC-coupled I/Q, or where the echo's sign changes with each breath.
 """
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 from flowgraph import kernel
 from nodes.arrays import ComplexArray, FloatArray, IntArray
 from nodes.estimators.heartbeat import harmonics
-from nodes.estimators.heartbeat.whitening import CLUTTER_HZ, body_noise, noise_floor, whitening_gains
+from nodes.estimators.heartbeat.whitening import clutter_share, noise_floor, whitening_gains
 from nodes.estimators.smoothing import smoothed
 from nodes.filters.butterworth import butterworth
 from nodes.filters.sections import settle, step
@@ -111,9 +112,10 @@ def _picks(length: int, rate_hz: float) -> IntArray:
 
 
 @kernel
-def _high_passed(sections: FloatArray, speed: FloatArray, usable: FloatArray, first: float) -> FloatArray:
+def _high_passed(sections: FloatArray, speed: FloatArray, usable: FloatArray, lead: int) -> FloatArray:
+    """The filter starts from the mean of the first `lead` samples."""
     memory = np.empty((len(sections), 2))
-    settle(sections, memory, first)
+    settle(sections, memory, speed[:lead].sum() / min(lead, len(speed)))
     passed = np.empty(len(speed))
     for index in range(len(speed)):
         passed[index] = step(sections, memory, speed[index]) * usable[index]
@@ -156,29 +158,62 @@ def _steady_envelope(band: ComplexArray, usable: FloatArray) -> FloatArray:
     return envelope
 
 
+@kernel(fastmath=True)
+def _tapered(quick: FloatArray, rest: FloatArray, soft: FloatArray, hann: FloatArray, size: int) -> FloatArray:
+    """Padded rows for one FFT: the rest for filtering, the rest for measuring, and the breathing for measuring."""
+    rows = np.zeros((3, size))
+    for index in range(len(rest)):
+        rows[0, index] = rest[index] * soft[index]
+        rows[1, index] = rest[index] * hann[index]
+        rows[2, index] = (quick[index] - rest[index]) * hann[index]
+    return rows
+
+
+@kernel(fastmath=True)
+def _levels(speed: FloatArray, usable: FloatArray, hann: FloatArray) -> tuple[float, float]:
+    """The weight of the usable samples under the window, and the power of a line that held all of the motion."""
+    weight, energy, count = 0.0, 0.0, 0.0
+    for index in range(len(speed)):
+        weight += hann[index] * usable[index]
+        energy += speed[index] ** 2
+        count += usable[index]
+    return weight, energy / count * weight**2 / 2
+
+
+@kernel(fastmath=True)
+def _power(spectrum: ComplexArray) -> FloatArray:
+    power = np.empty(min(len(spectrum), FFT_SIZE))
+    for index in range(len(power)):
+        power[index] = spectrum[index].real ** 2 + spectrum[index].imag ** 2
+    return power
+
+
+@kernel(fastmath=True)
+def _band_spectra(spectrum: ComplexArray, whitening: FloatArray, gains: FloatArray, scale: float) -> ComplexArray:
+    """Padded rows for one inverse FFT: each band with its lines evened out, then twice the first band as it is."""
+    rows = np.zeros((len(gains) + 1, FFT_SIZE), np.complex128)
+    for index in range(gains.shape[1]):
+        for band in range(len(gains)):
+            rows[band, index] = spectrum[index] * (scale * gains[band, index] * whitening[1, index])
+        rows[len(gains), index] = spectrum[index] * (2 * scale * gains[0, index] * whitening[0, index])
+    return rows
+
+
 def _whitened_bands(
     speed: FloatArray, quick: FloatArray, rest: FloatArray, usable: FloatArray, rate_hz: float, bands: _Bands
 ) -> tuple[ComplexArray, FloatArray, float]:
     """The analytic signal of each band, the wave and the clutter. `rest` is the high-passed `quick` less breathing."""
     soft, hann = _tapers(len(speed), rate_hz)
     size = round(FFT_S * rate_hz)
-    tapered = np.zeros((3, size))
-    for row, (values, taper) in enumerate(((rest, soft), (rest, hann), (quick - rest, hann))):
-        np.multiply(values, taper, out=tapered[row, : len(speed)])
-    spectra = np.fft.rfft(tapered)[:, :FFT_SIZE]
-    power, removed = spectra[1:].real ** 2 + spectra[1:].imag ** 2
+    spectra = np.fft.rfft(_tapered(quick, rest, soft, hann, size))
+    power, removed = _power(spectra[1]), _power(spectra[2])
 
-    weight = hann @ usable
-    strongest_line = speed @ speed / usable.sum() * weight**2 / 2
+    weight, strongest_line = _levels(speed, usable, hann)
     floor = noise_floor(power, removed, bands.passed, DYNAMIC_RANGE * strongest_line + 1e-200, 1 / FFT_S)
-    plain, even = whitening_gains(power, removed, floor * bands.passed) * (
-        spectra[0] * np.sqrt(HANN_POWER * weight / size)
-    )
+    whitening = whitening_gains(power, removed, bands.passed, floor)
 
-    slow = slice(0, round(CLUTTER_HZ[0] * FFT_S))
-    slow_power = (power[slow] + removed[slow]) @ (1 / bands.passed[slow]) + 1e-200
-    clutter = body_noise(floor, 1 / FFT_S) / slow_power
-    return np.fft.ifft(bands.gains * even, FFT_SIZE), np.fft.irfft(bands.gains[0] * plain, FFT_SIZE), float(clutter)
+    signals = np.fft.ifft(_band_spectra(spectra[0], whitening, bands.gains, math.sqrt(HANN_POWER * weight / size)))
+    return signals[:-1], signals[-1].real, clutter_share(power, removed, bands.passed, floor, 1 / FFT_S)
 
 
 def heart_features(
@@ -193,13 +228,13 @@ def heart_features(
         breathing_hz: The breathing rate, or NaN if there is none.
     """
     bands = _bands(rate_hz, lowest_hz)
-    quick = rest = _high_passed(bands.sections, speed, usable, speed[: round(EDGE_S * rate_hz / 4) + 1].mean())
+    quick = rest = _high_passed(bands.sections, speed, usable, round(EDGE_S * rate_hz / 4) + 1)
 
     phasor = None
     if len(speed) * breathing_hz >= harmonics.FEWEST_BREATHS * rate_hz:
-        phasor = harmonics.breathing_phasor(speed, rate_hz / breathing_hz) * usable
+        phasor = harmonics.breathing_phasor(speed, rate_hz / breathing_hz)
         orders = int(min(harmonics.HIGHEST_HZ, 0.45 * rate_hz) / breathing_hz)
-        rest = harmonics.without_breathing(quick, phasor, rate_hz / breathing_hz, orders, True)
+        rest = harmonics.without_breathing(quick, usable, phasor, rate_hz / breathing_hz, orders, True)
 
     whitened, wave, clutter = _whitened_bands(speed, quick, rest, usable, rate_hz, bands)
     picks = _picks(len(speed), rate_hz)
@@ -208,8 +243,9 @@ def heart_features(
     channels = np.empty((len(whitened), len(picks)))
     channels[0] = _steady_wave(whitened[0], usable)
     for band in range(1, len(whitened)):
-        channels[band] = _steady_envelope(whitened[band], usable)
+        envelope = _steady_envelope(whitened[band], usable)
         if phasor is not None:
             period = FEATURE_HZ / breathing_hz
-            channels[band] = harmonics.without_breathing(channels[band], phasor, period, ENVELOPE_HARMONICS, False)
+            envelope = harmonics.without_breathing(envelope, usable, phasor, period, ENVELOPE_HARMONICS, False)
+        channels[band] = envelope
     return Features(channels, wave[: len(picks)] * usable, clutter, 60 * breathing_hz)

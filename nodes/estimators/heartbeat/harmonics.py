@@ -89,11 +89,15 @@ def _fit(values: FloatArray, cosine: FloatArray, sine: FloatArray, energies: Flo
 
 
 @kernel(fastmath=True)
-def without_breathing(values: FloatArray, phasor: ComplexArray, period: float, orders: int, spare: bool) -> FloatArray:
-    """Take out the first `orders` harmonics of a breathing phasor. With `spare`, isolated lines stay."""
+def without_breathing(
+    values: FloatArray, usable: FloatArray, phasor: ComplexArray, period: float, orders: int, spare: bool
+) -> FloatArray:
+    """Take the first `orders` harmonics of a breathing phasor out of what is usable. `spare` keeps isolated lines."""
     rest = values.copy()
-    cosine, sine = phasor.real.copy(), phasor.imag.copy()
+    cosine, sine = np.empty(len(values)), np.empty(len(values))
     turn_cosine, turn_sine = np.empty(len(values)), np.empty(len(values))
+    for index in range(len(values)):
+        cosine[index], sine[index] = phasor[index].real * usable[index], phasor[index].imag * usable[index]
     for index in range(len(values)):
         inverse = 1 / np.sqrt(cosine[index] ** 2 + sine[index] ** 2 + 1e-300)
         turn_cosine[index], turn_sine[index] = cosine[index] * inverse, sine[index] * inverse
@@ -101,9 +105,10 @@ def without_breathing(values: FloatArray, phasor: ComplexArray, period: float, o
     energies = np.empty(max(2, round(len(values) / period)))
     for breath in range(len(energies)):
         first, stop = breath * len(values) // len(energies), (breath + 1) * len(values) // len(energies)
-        energies[breath] = 1e-300
-        for index in range(first, stop):
-            energies[breath] += cosine[index] ** 2 + sine[index] ** 2
+        own_cosine, own_sine, energy = cosine[first:stop], sine[first:stop], 0.0
+        for index in range(stop - first):
+            energy += own_cosine[index] ** 2 + own_sine[index] ** 2
+        energies[breath] = energy + 1e-300
 
     below, two_below, last_found = 0.0, 0.0, 0
     for order in range(orders):

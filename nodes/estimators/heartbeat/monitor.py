@@ -1,11 +1,13 @@
 """One person's heart, a second at a time: which rate, whether there is a heartbeat at all, and where the beats are."""
 
 import math
+import statistics
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from flowgraph import kernel
 from nodes.arrays import FloatArray, IntArray
 from nodes.estimators.heartbeat.features import FEATURE_HZ, Features
 from nodes.estimators.heartbeat.periodicity import Periodicity
@@ -77,26 +79,39 @@ class Sighting(NamedTuple):
     evidence: FloatArray
 
 
-def _has_faded(evidence: FloatArray) -> bool:
+def _has_faded(evidence: list[float]) -> bool:
     """Whether a train of plain beats ends in ones that are not there, as when the rate has just changed."""
-    best = np.sort(evidence)[-FADED_BEATS:]
-    return bool(best[-1] > PLAIN_BEAT and evidence[-FADED_BEATS:].max() < FADED_SHARE * best[0])
+    best = sorted(evidence)[-FADED_BEATS:]
+    return best[-1] > PLAIN_BEAT and max(evidence[-FADED_BEATS:]) < FADED_SHARE * best[0]
 
 
-def _mean_rate_bpm(beats: IntArray, evidence: FloatArray) -> float:
+def _mean_rate_bpm(beats: list[int], evidence: FloatArray) -> float:
     """The rate of a train, whose error is that of its two ends. An end much fainter than usual moves in by a beat."""
-    own = evidence[beats]
-    faint = own.mean() / 2
+    own = [evidence.item(beat) for beat in beats]
+    faint = sum(own) / len(own) / 2
     if len(beats) > FADED_BEATS:
         beats = beats[int(own[0] < faint) : len(beats) - int(own[-1] < faint)]
     return 60 * FEATURE_HZ * (len(beats) - 1) / (vertex(evidence, beats[-1]) - vertex(evidence, beats[0]))
 
 
+@kernel
+def _beat_odds(evidence: FloatArray) -> FloatArray:
+    """The likelihood ratio of a beat at each sample, given that it may be hidden."""
+    odds = np.empty(len(evidence))
+    for index in range(len(evidence)):
+        odds[index] = HIDDEN_SHARE + (1 - HIDDEN_SHARE) * np.exp(min(evidence[index], SUREST_BEAT))
+    return odds
+
+
+@kernel
 def _rate_odds(scores: FloatArray, record: float) -> FloatArray:
     """The likelihood ratio of each rate from its periodicity, for a heart that has lately scored `record`."""
     known_strength = max(0.0, record - STRONG_RECORD)
-    strong = known_strength * (scores - record / 2) + np.maximum(scores - STRONG_SCORE, 0)
-    return np.exp(PERIODICITY_GAIN * scores + STRONG_GAIN * strong)
+    odds = np.empty(len(scores))
+    for rate in range(len(scores)):
+        strong = known_strength * (scores[rate] - record / 2) + max(scores[rate] - STRONG_SCORE, 0.0)
+        odds[rate] = np.exp(PERIODICITY_GAIN * scores[rate] + STRONG_GAIN * strong)
+    return odds
 
 
 @dataclass
@@ -141,8 +156,8 @@ class HeartMonitor:
         self.presence.advance(belief, features, beats)
 
         confidence = belief.probability * self.presence.probability
-        recent = beats[beats > len(evidence) - RATE_S * FEATURE_HZ]
-        if len(recent) < 3 or _has_faded(evidence[recent]):
+        recent = [beat for beat in beats.tolist() if beat > len(evidence) - RATE_S * FEATURE_HZ]
+        if len(recent) < 3 or _has_faded([evidence.item(beat) for beat in recent]):
             self.presence.fade()
             return {}
         if confidence < min_confidence or self._is_slip(belief.rate_bpm):
@@ -163,7 +178,7 @@ class HeartMonitor:
         self.sighting = None
 
         times_s = sighting.time_s + (exact_beats(sighting.wave, sighting.beats) - len(sighting.wave)) / FEATURE_HZ
-        seen = sighting.evidence > max(0, FAINT_BEAT * np.median(sighting.evidence))
+        seen = sighting.evidence > max(0, FAINT_BEAT * statistics.median(sighting.evidence.tolist()))
         until_s = math.inf if at_end else sighting.time_s - SETTLED / FEATURE_HZ
         beats, before_s = [], math.nan
         for beat_s in np.where(seen, times_s, math.nan).tolist():
@@ -193,7 +208,7 @@ class HeartMonitor:
         # The template has not learned from this second, so it is a fair prediction of it.
         unlearned = features.channels[:, -(FEATURE_HZ + 2 * REACH + EDGE) :].copy()
         evidence = self.template.evidence(unlearned, self.period_s * FEATURE_HZ, self.template.trust)
-        beat_odds = HIDDEN_SHARE + (1 - HIDDEN_SHARE) * np.exp(np.minimum(evidence[REACH:][:FEATURE_HZ], SUREST_BEAT))
+        beat_odds = _beat_odds(evidence[REACH : REACH + FEATURE_HZ])
 
         grid = rate_grid(*self.range_bpm)
         scores = self.periodicity.scores(features.channels, self.range_bpm, features.breathing_bpm)
@@ -207,7 +222,7 @@ class HeartMonitor:
             self.template.challenge(features, period, [POLARITIES[round(self.time_s) % len(POLARITIES)]])
 
         beats, evidence = self.template.find(features, period)
-        return beats[(beats > EDGE) & (beats < len(evidence) - EDGE)], evidence
+        return np.array([beat for beat in beats.tolist() if EDGE < beat < len(evidence) - EDGE], np.int64), evidence
 
     def _learn(self, channels: FloatArray, beats: IntArray, weight: float) -> None:
         self.template.beats *= 1 - FORGETTING * (1 - weight)

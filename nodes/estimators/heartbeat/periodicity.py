@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from flowgraph import kernel
-from nodes.arrays import FloatArray
+from nodes.arrays import ComplexArray, FloatArray
 from nodes.estimators.heartbeat.features import CHANNELS, FEATURE_HZ
 from nodes.estimators.heartbeat.octaves import ODD_SCORE, RIVAL_SCORE, octave_penalties
 from nodes.estimators.heartbeat.tracker import rate_grid
@@ -109,13 +109,25 @@ def _taper(length: int) -> FloatArray:
 
 
 @kernel(fastmath=True)
-def _over_background(power: FloatArray, background: FloatArray, share: float, first: int, edge: int) -> FloatArray:
+def _tapered(channels: FloatArray, taper: FloatArray) -> FloatArray:
+    """The end of each channel, padded for the FFT."""
+    rows = np.zeros((len(channels), FFT_SIZE))
+    for channel in range(len(channels)):
+        latest = channels[channel, -len(taper) :]
+        for index in range(len(taper)):
+            rows[channel, index] = latest[index] * taper[index]
+    return rows
+
+
+@kernel(fastmath=True)
+def _over_background(spectra: ComplexArray, background: FloatArray, share: float, first: int, edge: int) -> FloatArray:
     """The power from bin `first` up, relative to its background, which `share` of it joins."""
-    ratios = np.zeros(power.shape)
+    ratios = np.zeros((len(spectra), BINS))
     reach = round(BACKGROUND_HZ / STEP_HZ)
-    for channel in range(len(power)):
+    for channel in range(len(spectra)):
         for index in range(first, BINS):
-            background[channel, index] += share * (np.log(power[channel, index] + 0.05) - background[channel, index])
+            power = ratios[channel, index] = spectra[channel, index].real ** 2 + spectra[channel, index].imag ** 2
+            background[channel, index] += share * (np.log(power + 0.05) - background[channel, index])
         own = background[channel, first:].copy()
         levels = smoothed(smoothed(own, reach), reach)
 
@@ -127,32 +139,69 @@ def _over_background(power: FloatArray, background: FloatArray, share: float, fi
         for index in range(first, BINS):
             # The mean of noise power lies half again above the mean of its logarithm.
             level = max(LEAST_BACKGROUND[channel], 1.5 * np.exp(levels[index - first]))
-            ratios[channel, index] = power[channel, index] / level
+            ratios[channel, index] /= level
     return ratios
 
 
-def _lone_line_scores(ratios: FloatArray, rates_bpm: FloatArray, recent: FloatArray) -> FloatArray | float:
-    """What a lone line adds to its own rate, and to its half and its third as far as other harmonics support them."""
-    top = int(ratios.argmax())
-    if ratios[top] < 2 * LINE_RATIO or 60 * top * STEP_HZ > rates_bpm[-1]:
-        return 0.0
+@kernel(fastmath=True)
+def _prominence(ratios: FloatArray, blends: FloatArray, length: int) -> FloatArray:
+    """How far each frequency stands out in each blend of the channels, in a window of `length` samples."""
+    most = (HALF_SURE + 3) * math.sqrt(length / FFT_SIZE)
+    prominence = np.zeros((len(blends), BINS))
+    for blend in range(len(blends)):
+        for channel in range(len(ratios)):
+            weight = most * blends[blend, channel]
+            for index in range(BINS):
+                prominence[blend, index] += weight * ratios[channel, index] / (ratios[channel, index] + HALF_SURE)
+    return prominence
 
-    excess = np.log(np.maximum(ratios / LINE_RATIO, 1))
+
+@kernel
+def _ramp(value: float, span: tuple[float, float], start: float, end: float) -> float:
+    """Goes from `start` to `end` as the value crosses the span, and is level outside it."""
+    return start + (end - start) * min(max((value - span[0]) / (span[1] - span[0]), 0.0), 1.0)
+
+
+@kernel
+def _at_rate(spectrum: FloatArray, rate_bpm: float) -> float:
+    """The value between two bins, or that of the last bin."""
+    place = min(rate_bpm / 60 / STEP_HZ, BINS - 1.0)
+    below = min(int(place), BINS - 2)
+    return float(spectrum[below] + (place - below) * (spectrum[below + 1] - spectrum[below]))
+
+
+@kernel
+def _lone_line_scores(ratios: FloatArray, top: int, rates_bpm: FloatArray, recent: FloatArray) -> FloatArray:
+    """What a lone line at `top` adds to its own rate, and to its half and third as far as other harmonics agree."""
+    excess = np.empty(BINS)
+    for index in range(BINS):
+        excess[index] = np.log(max(ratios[index] / LINE_RATIO, 1.0))
     reach = round(LINE_REACH_HZ / STEP_HZ)
-    sureness = np.interp(excess[max(0, top - reach) : top + reach + 1].sum() / excess.sum(), LONE_SHARES, (0, 1))
-    if not sureness:
-        return 0.0
+    sureness = _ramp(excess[max(0, top - reach) : top + reach + 1].sum() / excess.sum(), LONE_SHARES, 0.0, 1.0)
 
-    own, as_second, as_third = np.interp(np.outer((1, 2, 3), rates_bpm / 60 / STEP_HZ), np.arange(BINS), excess)
-    as_second *= np.interp(recent[1], (-ODD_SCORE, ODD_SCORE), (0.5, 1))
-    as_third *= np.interp(recent[0] / max(recent[0, own.argmax()], RIVAL_SCORE), THIRD_SHARES, (0.5, 1))
-    return LINE_SCORE * sureness * np.maximum(own, np.maximum(as_second, as_third))
+    scores = np.empty(len(rates_bpm))
+    for rate in range(len(scores)):
+        scores[rate] = _at_rate(excess, rates_bpm[rate])
+    own_score = max(recent[0, scores.argmax()], RIVAL_SCORE)
+
+    for rate in range(len(scores)):
+        as_second = _at_rate(excess, 2 * rates_bpm[rate]) * _ramp(recent[1, rate], (-ODD_SCORE, ODD_SCORE), 0.5, 1.0)
+        as_third = _at_rate(excess, 3 * rates_bpm[rate]) * _ramp(recent[0, rate] / own_score, THIRD_SHARES, 0.5, 1.0)
+        scores[rate] = LINE_SCORE * sureness * max(scores[rate], max(as_second, as_third))
+    return scores
 
 
-def _remembered(recent: FloatArray, scores: FloatArray, strength: float) -> FloatArray:
-    allowed = np.interp(strength, STRONG_SCORES, OUTDATED_SCORES)
-    behind = (recent - scores) * (1 - 1 / RECENT_S)
-    return scores + np.minimum(np.maximum(behind, -allowed), allowed)
+@kernel
+def _remembered(recent: FloatArray, scores: FloatArray, filled: float) -> FloatArray:
+    """The memory, which is `filled` so far, once the present scores have joined it."""
+    strength = recent[0, recent[0].argmax()] / filled
+    allowed = _ramp(strength, STRONG_SCORES, OUTDATED_SCORES[0], OUTDATED_SCORES[1])
+    remembered = np.empty(scores.shape)
+    for row in range(len(scores)):
+        for rate in range(scores.shape[1]):
+            behind = (recent[row, rate] - scores[row, rate]) * (1 - 1 / RECENT_S)
+            remembered[row, rate] = scores[row, rate] + min(max(behind, -allowed), allowed)
+    return remembered
 
 
 @dataclass
@@ -173,28 +222,41 @@ class Periodicity:
     @property
     def record(self) -> float:
         """How well the best rate has lately scored."""
-        return float(self.recent[0].max()) + self.recent_line
+        return float(self.recent[0, self.recent[0].argmax()]) + self.recent_line
 
     def scores(self, channels: FloatArray, range_bpm: tuple[float, float], breathing_bpm: float) -> FloatArray:
         """A score for each rate of the grid. For noise it is about a standard normal."""
         rates_bpm = rate_grid(*range_bpm).rates_bpm
-        latest = channels[:, -SPAN_S * FEATURE_HZ :]
-        spectra = np.fft.rfft(latest * _taper(latest.shape[1]), FFT_SIZE)[:, :BINS]
+        length = min(channels.shape[1], SPAN_S * FEATURE_HZ)
+        spectra = np.fft.rfft(_tapered(channels, _taper(length)))
 
+        if not self.windows:
+            self.recent = np.zeros((2, len(rates_bpm)))
         self.windows = min(self.windows + 1, BACKGROUND_S)
         first, edge = int(rates_bpm[0] / 60 / STEP_HZ), round(HEAP_HZ / STEP_HZ)
-        ratios = _over_background(spectra.real**2 + spectra.imag**2, self.background, 1 / self.windows, first, edge)
-        prominence = ratios / (ratios + HALF_SURE) * ((HALF_SURE + 3) * math.sqrt(latest.shape[1] / FFT_SIZE))
+        ratios = _over_background(spectra, self.background, 1 / self.windows, first, edge)
 
-        blended = _blends(len(channels)) @ prominence @ _both_combs(range_bpm)
+        blended = _prominence(ratios, _blends(len(channels)), length) @ _both_combs(range_bpm)
         scores = np.log(BLEND_CHANCES @ np.exp(blended)).reshape(2, -1)
 
-        filled = min(1, max(LEAST_FILLED, self.windows / BACKGROUND_S))
-        self.recent = _remembered(self.recent, scores, self.recent[0].max() / filled)
+        filled = min(1.0, max(LEAST_FILLED, self.windows / BACKGROUND_S))
+        self.recent = _remembered(self.recent, scores, filled)
         recent = self.recent / filled
-        from_breathing = abs(60 * STEP_HZ * ratios[0].argmax() / (2 * breathing_bpm) - 1) < AS_BREATHING
-        line_scores = 0.0 if from_breathing else _lone_line_scores(ratios[0], rates_bpm, recent)
-        self.recent_line += (float(np.max(line_scores)) - self.recent_line) / LINE_MEMORY_S
-        total = scores[0] + line_scores - octave_penalties(recent[0], recent[1])
+        total = scores[0] + self._line_scores(ratios[0], rates_bpm, recent, breathing_bpm)
+        total -= octave_penalties(recent[0], recent[1])
         total[np.abs(rates_bpm - breathing_bpm) < AS_BREATHING * breathing_bpm] = 0
         return total
+
+    def _line_scores(
+        self, ratios: FloatArray, rates_bpm: FloatArray, recent: FloatArray, breathing_bpm: float
+    ) -> FloatArray | float:
+        top = int(ratios.argmax())
+        top_bpm = 60 * STEP_HZ * top
+        from_breathing = abs(top_bpm / (2 * breathing_bpm) - 1) < AS_BREATHING
+        if from_breathing or ratios[top] < 2 * LINE_RATIO or top_bpm > rates_bpm[-1]:
+            self.recent_line -= self.recent_line / LINE_MEMORY_S
+            return 0.0
+
+        scores = _lone_line_scores(ratios, top, rates_bpm, recent)
+        self.recent_line += (float(scores[scores.argmax()]) - self.recent_line) / LINE_MEMORY_S
+        return scores

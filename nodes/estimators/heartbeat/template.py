@@ -1,5 +1,6 @@
 """Learning the shape of one person's beat, and finding the beats with it."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -96,8 +97,11 @@ def beat_train(evidence: FloatArray, period: float) -> IntArray:
 
 def _mean_beat(features: Features, beats: IntArray) -> FloatArray:
     """The mean around the beats of the wave and of each envelope, all limited to about twice their usual size."""
-    rows = np.vstack((features.wave / (features.wave.std() + 1e-300), features.channels[1:]))
-    return np.tanh(rows.take(beats[:, None] + OFFSETS, axis=1, mode="clip") / 2).mean(axis=1)
+    around = beats[:, None] + OFFSETS
+    pieces = features.channels.take(around, axis=1, mode="clip")
+    centred = features.wave - features.wave.sum() / len(features.wave)
+    pieces[0] = features.wave.take(around, mode="clip") / (math.sqrt(centred @ centred / len(centred)) + 1e-300)
+    return np.tanh(pieces / 2).sum(axis=1) / len(beats)
 
 
 def _shared_power(features: Features, beats: IntArray) -> float:
@@ -163,5 +167,5 @@ class BeatTemplate:
     def learn(self, features: FloatArray, beat: int, weight: float) -> None:
         """Add the beat at a sample, weighted by how sure it is."""
         self.beats += weight
-        around = features[:, beat - REACH : beat + REACH + 1]
-        self.shape = self.shape + (around - self.shape) * weight / min(max(self.beats, FEWEST_BEATS), MEMORY_BEATS)
+        around = features[:, beat - REACH : beat + REACH + 1].copy()
+        self.shape = self.shape + (around - self.shape) * (weight / min(max(self.beats, FEWEST_BEATS), MEMORY_BEATS))

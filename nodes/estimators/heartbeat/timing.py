@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nodes.arrays import FloatArray, IntArray
+from nodes.arrays import ComplexArray, FloatArray, IntArray
 
 # A beat is this many samples of the wave, the outer quarters of which fade.
 LENGTH = 48
@@ -12,7 +12,12 @@ TAPER = np.minimum(1, (LENGTH / 2 - np.abs(OFFSETS + 0.5)) / (LENGTH / 4))
 # The shifts that are tried, in samples, and the turn of phase that each gives to each frequency.
 SHIFTS = np.linspace(-2.5, 2.5, 81)
 RADIANS_PER_SAMPLE = 2 * np.pi * np.fft.rfftfreq(LENGTH)
-TURNS = np.exp(1j * RADIANS_PER_SAMPLE[:, None] * SHIFTS)
+TURNS = np.exp(1j * RADIANS_PER_SAMPLE * SHIFTS[:, None])
+
+# At this length a product is quicker than an FFT. These matrices take a complex number as two real ones.
+TO_SPECTRUM = np.fft.rfft(np.eye(LENGTH)).view(float)
+FROM_SPECTRUM = np.fft.irfft(np.eye(LENGTH + 2).view(complex))
+TO_SHIFTS = TURNS.conj().view(float).T.copy()
 
 # Where a beat's misfit has this many times the usual power, it is the corner of a breath or a twitch, and is damped.
 OUTLIER = 4.0
@@ -29,27 +34,33 @@ OVER_TIME = _neighbour_mean(LENGTH, 2)
 OVER_FREQUENCY = _neighbour_mean(len(RADIANS_PER_SAMPLE), 1)
 
 
+def _spectra(pieces: FloatArray) -> ComplexArray:
+    return (pieces @ TO_SPECTRUM).view(np.complex128)
+
+
 def exact_beats(wave: FloatArray, beats: IntArray) -> FloatArray:
     """The fractional sample of each of three or more beats that are known to within a few samples.
 
     Each frequency counts by how well it repeats from beat to beat, as in generalised least squares.
     """
     pieces = wave.take(beats[:, None] + OFFSETS, mode="clip") * TAPER
-    spectra = np.fft.rfft(pieces)
-    shifts = np.zeros(len(beats))
+    spectra = _spectra(pieces)
+    best = np.full(len(beats), len(SHIFTS) // 2)
 
     for _ in range(ROUNDS):
-        turns = np.exp(1j * RADIANS_PER_SAMPLE * shifts[:, None])
+        turns = TURNS[best]
         aligned = spectra * turns
-        others = (aligned.sum(axis=0) - aligned) / (len(beats) - 1)
+        others = (aligned.sum(axis=0) - aligned) * (1 / (len(beats) - 1))
         expected = others * turns.conj()
 
-        misfit = pieces - np.fft.irfft(expected, LENGTH)
+        misfit = pieces - expected.view(float) @ FROM_SPECTRUM
         power = misfit**2 @ OVER_TIME
         usual = np.partition(power.ravel(), power.size // 2)[power.size // 2] + 1e-300
-        damped = np.fft.rfft(misfit / np.maximum(1, power / (OUTLIER * usual)))
+        damped = _spectra(misfit / np.maximum(1, power / (OUTLIER * usual)))
         spectra = expected + damped
 
         noise = (damped.real**2 + damped.imag**2).sum(axis=0) @ OVER_FREQUENCY + 1e-300
-        shifts = SHIFTS[((spectra * others.conj() / noise) @ TURNS).real.argmax(axis=1)]
-    return beats + shifts - shifts.mean()
+        best = ((spectra * others.conj() * (1 / noise)).view(float) @ TO_SHIFTS).argmax(axis=1)
+
+    shifts = SHIFTS[best]
+    return beats + shifts - shifts.sum() / len(shifts)

@@ -74,14 +74,15 @@ def _pass_beats(due: FloatArray, odds: FloatArray, shortest: IntArray, intervals
         # No beat books another sooner than the shortest interval, so a block of that length can go at once.
         for start in range(0, len(odds), shortest[rate]):
             count = min(shortest[rate], len(odds) - start)
+            present, own_odds = ahead[start:], odds[start:]
             for now in range(count):
-                beats[now] = ahead[start + now] * odds[start + now]
+                beats[now] = present[now] * own_odds[now]
             for length in range(intervals.shape[1]):
-                chance, booked = intervals[rate, length], ahead[start + shortest[rate] + length :]
+                chance, booked = intervals[rate, length], start + shortest[rate] + length
                 if chance == 0:
                     break
                 for now in range(count):
-                    booked[now] += chance * beats[now]
+                    ahead[np.uint64(booked + now)] += chance * beats[now]  # An unsigned index lets this vectorise.
 
         gain = ahead[len(odds) :].sum() / due[rate].sum()
         bound = min(max(gain, 1 / limit), limit) / gain
@@ -90,18 +91,32 @@ def _pass_beats(due: FloatArray, odds: FloatArray, shortest: IntArray, intervals
 
 
 @kernel(fastmath=True)
-def _wander(due: FloatArray, unknown: FloatArray, odds: FloatArray) -> FloatArray:
-    """Let the rate change for a second, and weigh each rate by its `odds`."""
-    moved = np.empty_like(due)
+def _wander(due: FloatArray, unknown: FloatArray, odds: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Let the rate change for a second, and weigh each rate by its `odds`. Also returns the sum for each rate."""
+    moved, chances = np.empty_like(due), np.empty(len(due))
     last = len(due) - 1
     for rate in range(len(due)):
         slower, faster = due[max(0, rate - 1)], due[min(last, rate + 1)]
         much_slower, much_faster = due[max(0, rate - SURGE_STEPS)], due[min(last, rate + SURGE_STEPS)]
+        chance = 0.0
         for wait in range(due.shape[1]):
             stays = (1 - 2 * DRIFT - 2 * SURGE) * due[rate, wait]
             comes = DRIFT * (slower[wait] + faster[wait]) + SURGE * (much_slower[wait] + much_faster[wait])
             moved[rate, wait] = (stays + comes + JUMP * unknown[rate, wait]) * odds[rate]
-    return moved
+            chance += moved[rate, wait]
+        chances[rate] = chance
+    return moved, chances
+
+
+@kernel
+def _likeliest(chances: FloatArray, rates_bpm: FloatArray) -> tuple[float, float, float]:
+    """The mean rate near the best one, the chance of those rates, and that of all."""
+    best = int(chances.argmax())
+    weighted_bpm, share = 0.0, 0.0
+    for rate in range(max(0, best - NEAR_STEPS), min(len(chances), best + NEAR_STEPS + 1)):
+        weighted_bpm += chances[rate] * rates_bpm[rate]
+        share += chances[rate]
+    return weighted_bpm / share, share, chances.sum()
 
 
 class Belief(NamedTuple):
@@ -120,13 +135,8 @@ class RateTracker:
 
     def advance(self, grid: Grid, beat_odds: FloatArray, rate_odds: FloatArray) -> Belief:
         """Take a second's likelihood ratios: for a beat at each sample, and for each rate."""
-        _pass_beats(self.due, beat_odds, grid.shortest, grid.intervals, np.exp(BEAT_EVIDENCE_LIMIT))
-        self.due = _wander(self.due, grid.unknown, rate_odds)
-        chances = self.due.sum(axis=1)
-        total = chances.sum()
-        self.due /= total
-
-        best = int(chances.argmax())
-        near = slice(max(0, best - NEAR_STEPS), best + NEAR_STEPS + 1)
-        share = chances[near].sum()
-        return Belief(float(chances[near] @ grid.rates_bpm[near] / share), float(share / total), math.log(total))
+        _pass_beats(self.due, beat_odds, grid.shortest, grid.intervals, math.exp(BEAT_EVIDENCE_LIMIT))
+        self.due, chances = _wander(self.due, grid.unknown, rate_odds)
+        rate_bpm, share, total = _likeliest(chances, grid.rates_bpm)
+        self.due *= 1 / total
+        return Belief(rate_bpm, share / total, math.log(total))

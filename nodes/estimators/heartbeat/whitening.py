@@ -51,28 +51,38 @@ def noise_floor(power: FloatArray, removed: FloatArray, passed: FloatArray, leas
 
 
 @kernel(fastmath=True)
-def whitening_gains(power: FloatArray, removed: FloatArray, floor: FloatArray) -> FloatArray:
+def whitening_gains(power: FloatArray, removed: FloatArray, passed: FloatArray, floor: FloatArray) -> FloatArray:
     """Two rows of gains that bring the floor to 1. The second also evens out the lines above it."""
     gains, lines, left_over = np.empty((2, len(power))), np.empty(len(power)), smoothed(removed, 1)
     for index in range(len(power)):
-        gains[0, index] = 1 / (floor[index] + LEFT_OVER * abs(left_over[index]))
+        gains[0, index] = 1 / (floor[index] * passed[index] + LEFT_OVER * abs(left_over[index]))
         lines[index] = power[index] * gains[0, index]
     lines = smoothed(smoothed(lines, 1), 2)
 
     for index in range(len(power)):
         gains[0, index] = gains[1, index] = np.sqrt(gains[0, index])
+    for index in range(len(power)):
         if lines[index] > LINE_LIMIT:
             gains[1, index] *= (LINE_LIMIT / lines[index]) ** (LINE_COMPRESSION / 2)
     return gains
 
 
-def body_noise(floor: FloatArray, step_hz: float) -> float:
-    """The summed floor in `CLUTTER_HZ`, less the sensor's noise, which the top of the spectrum shows.
+@kernel
+def clutter_share(
+    power: FloatArray, removed: FloatArray, passed: FloatArray, floor: FloatArray, step_hz: float
+) -> float:
+    """The floor in `CLUTTER_HZ` less the sensor's noise, relative to the power of all slower motion.
 
-    It is 0 for a signal too slow to tell the two apart.
+    The top of the spectrum shows the sensor's noise. The share is 0 for a signal too slow to tell the two apart.
     """
-    low, high = (round(edge_hz / step_hz) for edge_hz in CLUTTER_HZ)
+    low, high = round(CLUTTER_HZ[0] / step_hz), round(CLUTTER_HZ[1] / step_hz)
     if len(floor) < 1.4 * high:
         return 0.0
-    sensor = floor[round(0.75 * len(floor)) :].mean()
-    return max(0.0, floor[low:high].sum() - SENSOR_MARGIN * sensor * (high - low))
+
+    slow_power = 1e-200
+    for index in range(low):
+        slow_power += (power[index] + removed[index]) / passed[index]
+
+    top = floor[round(0.75 * len(floor)) :]
+    body = floor[low:high].sum() - SENSOR_MARGIN * top.sum() / len(top) * (high - low)
+    return float(max(0.0, body) / slow_power)

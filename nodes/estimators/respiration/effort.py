@@ -45,14 +45,27 @@ def efforts(position: FloatArray, lags: IntArray, span: int, count: int) -> Floa
     for stretch in range(count):
         stop = len(position) - count + stretch + 1
         for column in range(len(lags)):
+            earlier, later = position[stop - span :], position[stop - span + lags[column] : stop]
             total, squares = 0.0, 0.0
-            for index in range(stop - span + lags[column], stop):
-                change = position[index] - position[index - lags[column]]
+            for index in range(len(later)):
+                change = later[index] - earlier[index]
                 total += change
                 squares += change**2
             changes = span - lags[column]
             spreads[stretch, column] = np.sqrt(max(0.0, squares / changes - (total / changes) ** 2))
     return spreads
+
+
+@kernel
+def _with_depth(spreads: FloatArray, breath: FloatArray) -> FloatArray:
+    """A row of the history: the spreads, then the range of the position over a breath."""
+    row, lowest, highest = np.empty(len(spreads) + 1), np.inf, -np.inf
+    for lag in range(len(spreads)):
+        row[lag] = spreads[lag]
+    for level in breath:
+        lowest, highest = min(lowest, level), max(highest, level)
+    row[-1] = highest - lowest
+    return row
 
 
 @kernel
@@ -97,7 +110,7 @@ class Effort:
 
     def take_as_usual(self, position: FloatArray, lags: IntArray) -> None:
         """Forget what was usual in favour of these breaths, as the radar now sees the chest differently."""
-        latest = np.append(efforts(position, lags, len(position), 1), np.ptp(position))
+        latest = _with_depth(efforts(position, lags, len(position), 1)[0], position)
         self.history = np.tile(latest, (FEWEST_S, 1))
         self.interrupt()
 
@@ -106,7 +119,7 @@ class Effort:
     ) -> None:
         """Take the position up to `time_s`. A pause lasts at least `span` samples, and a breath about `breath`."""
         spreads = efforts(position, lags, span, min(math.ceil(rate_hz), len(position) - span + 1))
-        latest = np.concatenate((spreads[-1], [position[-breath:].max() - position[-breath:].min()]))
+        latest = _with_depth(spreads[-1], position[-breath:])
 
         if len(self.history) >= FEWEST_S:
             usual = np.sort(self.history, axis=0)[len(self.history) // 2]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowgraph import kernel
-from nodes.arrays import FloatArray
+from nodes.arrays import ComplexArray, FloatArray
 from nodes.estimators.heartbeat.harmonics import FEWEST_BREATHS, breathing_phasor
 from nodes.estimators.smoothing import smoothed
 from nodes.separation.spectra import vertex
@@ -61,13 +61,43 @@ def _likeness(motion: FloatArray, period: float) -> float:
     """The best correlation of a signal with itself about one period later."""
     best = -1.0
     for lag in range(int(0.92 * period), min(int(1.08 * period) + 2, len(motion) - 1)):
+        later = motion[lag:]
         product, early, late = 0.0, 1e-150, 1e-150
-        for index in range(len(motion) - lag):
-            product += motion[index] * motion[index + lag]
+        for index in range(len(later)):
+            product += motion[index] * later[index]
             early += motion[index] ** 2
-            late += motion[index + lag] ** 2
+            late += later[index] ** 2
         best = max(best, product / np.sqrt(early * late))
     return best
+
+
+@kernel(fastmath=True)
+def _share_of_power(phasor: ComplexArray, motion: FloatArray) -> float:
+    """The power of a phasor's real part, over the variance of the motion."""
+    mean, followed, whole = motion.sum() / len(motion), 0.0, 0.0
+    for index in range(len(motion)):
+        followed += (phasor[index].real ** 2 + phasor[index].imag ** 2) / 2
+        whole += (motion[index] - mean) ** 2
+    return followed / whole
+
+
+@kernel(fastmath=True)
+def _mean_period(phasor: ComplexArray, reach: int) -> float:
+    """The samples in which a phasor turns once, when its power is smoothed over `reach` to each side."""
+    power, angles = np.empty(len(phasor) - 1), np.empty(len(phasor) - 1)
+    for index in range(len(power)):
+        turn = phasor[index + 1] * phasor[index].conjugate()
+        power[index], angles[index] = np.sqrt(turn.real**2 + turn.imag**2), math.atan2(turn.imag, turn.real)
+    power = smoothed(power, reach)
+
+    # Quicker breaths are also stronger in the speed, so all but the faint ones must count alike.
+    enough = power.sum() / len(power) / 3
+    weights, turned = 0.0, 0.0
+    for index in range(len(power)):
+        weight = min(power[index], enough) ** 2
+        weights += weight
+        turned += weight * angles[index]
+    return 2 * np.pi * weights / turned
 
 
 def _follow_breaths(motion: FloatArray, period: float) -> tuple[float, float]:
@@ -75,22 +105,16 @@ def _follow_breaths(motion: FloatArray, period: float) -> tuple[float, float]:
 
     The mean comes from how far their phase advances. A spectral peak would give the commonest length instead.
     """
-    share = np.mean(np.abs(breathing_phasor(motion, period)) ** 2) / 2 / motion.var()
+    share = _share_of_power(breathing_phasor(motion, period), motion)
 
     # In the speed, a slow sway pulls less on the phase.
-    phasor = breathing_phasor(motion[1:] - motion[:-1], period)
-    turns = phasor[1:] * phasor[:-1].conj()
-
-    # Quicker breaths are also stronger in the speed, so all but the faint ones must count alike.
-    power = smoothed(np.abs(turns), round(period / 2))
-    weights = np.minimum(power, power.mean() / 3) ** 2
-    return 2 * np.pi * weights.sum() / (weights @ np.angle(turns)), share
+    return _mean_period(breathing_phasor(motion[1:] - motion[:-1], period), round(period / 2)), share
 
 
 def breathing_rhythm(speed: FloatArray, rate_hz: float, range_bpm: tuple[float, float]) -> Rhythm:
     """The mean breathing rate over a window of the chest's speed, which is best sampled at 10 to 20 Hz."""
     slowest_bpm, fastest_bpm = range_bpm[0] * (1 - RANGE_MARGIN), range_bpm[1] * (1 + RANGE_MARGIN)
-    if not speed.any():
+    if not np.count_nonzero(speed):
         return Rhythm()
     leak, follow = (
         1 - math.exp(-2 * np.pi * bpm / 60 / rate_hz) for bpm in (DRIFT_CORNER * range_bpm[0], range_bpm[1])
@@ -108,7 +132,7 @@ def breathing_rhythm(speed: FloatArray, rate_hz: float, range_bpm: tuple[float, 
         period, likeness = 2 * period, doubled
 
     mean_period, share = _follow_breaths(motion, period)
-    rate_bpm = 60 * rate_hz / mean_period
+    rate_bpm = 60 * rate_hz / mean_period if mean_period else math.nan
     if not slowest_bpm <= rate_bpm <= fastest_bpm:
         return Rhythm()
 
