@@ -159,14 +159,22 @@ def _steady_envelope(band: ComplexArray, usable: FloatArray) -> FloatArray:
 
 
 @kernel(fastmath=True)
-def _tapered(quick: FloatArray, rest: FloatArray, soft: FloatArray, hann: FloatArray, size: int) -> FloatArray:
-    """Padded rows for one FFT: the rest for filtering, the rest for measuring, and the breathing for measuring."""
+def _spectra(
+    quick: FloatArray, rest: FloatArray, soft: FloatArray, hann: FloatArray, size: int
+) -> tuple[ComplexArray, FloatArray, FloatArray]:
+    """The spectrum of the rest, for filtering, and the power spectra of the rest and of the breathing."""
     rows = np.zeros((3, size))
     for index in range(len(rest)):
         rows[0, index] = rest[index] * soft[index]
         rows[1, index] = rest[index] * hann[index]
         rows[2, index] = (quick[index] - rest[index]) * hann[index]
-    return rows
+    spectra = np.fft.rfft(rows)
+
+    powers = np.empty((2, min(spectra.shape[1], FFT_SIZE)))
+    for row in range(2):
+        for index in range(powers.shape[1]):
+            powers[row, index] = spectra[row + 1, index].real ** 2 + spectra[row + 1, index].imag ** 2
+    return spectra[0], powers[0], powers[1]
 
 
 @kernel(fastmath=True)
@@ -181,22 +189,14 @@ def _levels(speed: FloatArray, usable: FloatArray, hann: FloatArray) -> tuple[fl
 
 
 @kernel(fastmath=True)
-def _power(spectrum: ComplexArray) -> FloatArray:
-    power = np.empty(min(len(spectrum), FFT_SIZE))
-    for index in range(len(power)):
-        power[index] = spectrum[index].real ** 2 + spectrum[index].imag ** 2
-    return power
-
-
-@kernel(fastmath=True)
-def _band_spectra(spectrum: ComplexArray, whitening: FloatArray, gains: FloatArray, scale: float) -> ComplexArray:
-    """Padded rows for one inverse FFT: each band with its lines evened out, then twice the first band as it is."""
+def _band_signals(spectrum: ComplexArray, whitening: FloatArray, gains: FloatArray, scale: float) -> ComplexArray:
+    """The analytic signal of each band with its lines evened out, then twice the first band as it is."""
     rows = np.zeros((len(gains) + 1, FFT_SIZE), np.complex128)
     for index in range(gains.shape[1]):
         for band in range(len(gains)):
             rows[band, index] = spectrum[index] * (scale * gains[band, index] * whitening[1, index])
         rows[len(gains), index] = spectrum[index] * (2 * scale * gains[0, index] * whitening[0, index])
-    return rows
+    return np.fft.ifft(rows)
 
 
 def _whitened_bands(
@@ -205,14 +205,13 @@ def _whitened_bands(
     """The analytic signal of each band, the wave and the clutter. `rest` is the high-passed `quick` less breathing."""
     soft, hann = _tapers(len(speed), rate_hz)
     size = round(FFT_S * rate_hz)
-    spectra = np.fft.rfft(_tapered(quick, rest, soft, hann, size))
-    power, removed = _power(spectra[1]), _power(spectra[2])
+    spectrum, power, removed = _spectra(quick, rest, soft, hann, size)
 
     weight, strongest_line = _levels(speed, usable, hann)
     floor = noise_floor(power, removed, bands.passed, DYNAMIC_RANGE * strongest_line + 1e-200, 1 / FFT_S)
     whitening = whitening_gains(power, removed, bands.passed, floor)
 
-    signals = np.fft.ifft(_band_spectra(spectra[0], whitening, bands.gains, math.sqrt(HANN_POWER * weight / size)))
+    signals = _band_signals(spectrum, whitening, bands.gains, math.sqrt(HANN_POWER * weight / size))
     return signals[:-1], signals[-1].real, clutter_share(power, removed, bands.passed, floor, 1 / FFT_S)
 
 

@@ -222,7 +222,7 @@ class HeartMonitor:
             self.template.challenge(features, period, [POLARITIES[round(self.time_s) % len(POLARITIES)]])
 
         beats, evidence = self.template.find(features, period)
-        return np.array([beat for beat in beats.tolist() if EDGE < beat < len(evidence) - EDGE], np.int64), evidence
+        return beats[beats.searchsorted(EDGE + 1) : beats.searchsorted(len(evidence) - EDGE)], evidence
 
     def _learn(self, channels: FloatArray, beats: IntArray, weight: float) -> None:
         self.template.beats *= 1 - FORGETTING * (1 - weight)

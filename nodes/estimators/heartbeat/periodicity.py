@@ -109,14 +109,14 @@ def _taper(length: int) -> FloatArray:
 
 
 @kernel(fastmath=True)
-def _tapered(channels: FloatArray, taper: FloatArray) -> FloatArray:
-    """The end of each channel, padded for the FFT."""
+def _spectra(channels: FloatArray, taper: FloatArray) -> ComplexArray:
+    """The spectrum of the end of each channel."""
     rows = np.zeros((len(channels), FFT_SIZE))
     for channel in range(len(channels)):
         latest = channels[channel, -len(taper) :]
         for index in range(len(taper)):
             rows[channel, index] = latest[index] * taper[index]
-    return rows
+    return np.fft.rfft(rows)
 
 
 @kernel(fastmath=True)
@@ -154,6 +154,18 @@ def _prominence(ratios: FloatArray, blends: FloatArray, length: int) -> FloatArr
             for index in range(BINS):
                 prominence[blend, index] += weight * ratios[channel, index] / (ratios[channel, index] + HALF_SURE)
     return prominence
+
+
+@kernel
+def _over_blends(blended: FloatArray) -> FloatArray:
+    """One score from those of all blends, each of which counts by its chance."""
+    scores = np.empty(blended.shape[1])
+    for column in range(len(scores)):
+        odds = 0.0
+        for blend in range(len(blended)):
+            odds += BLEND_CHANCES[blend] * np.exp(blended[blend, column])
+        scores[column] = np.log(odds)
+    return scores
 
 
 @kernel
@@ -228,7 +240,7 @@ class Periodicity:
         """A score for each rate of the grid. For noise it is about a standard normal."""
         rates_bpm = rate_grid(*range_bpm).rates_bpm
         length = min(channels.shape[1], SPAN_S * FEATURE_HZ)
-        spectra = np.fft.rfft(_tapered(channels, _taper(length)))
+        spectra = _spectra(channels, _taper(length))
 
         if not self.windows:
             self.recent = np.zeros((2, len(rates_bpm)))
@@ -237,7 +249,7 @@ class Periodicity:
         ratios = _over_background(spectra, self.background, 1 / self.windows, first, edge)
 
         blended = _prominence(ratios, _blends(len(channels)), length) @ _both_combs(range_bpm)
-        scores = np.log(BLEND_CHANCES @ np.exp(blended)).reshape(2, -1)
+        scores = _over_blends(blended).reshape(2, -1)
 
         filled = min(1.0, max(LEAST_FILLED, self.windows / BACKGROUND_S))
         self.recent = _remembered(self.recent, scores, filled)

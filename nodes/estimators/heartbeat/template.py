@@ -76,11 +76,18 @@ def beat_train(evidence: FloatArray, period: float) -> IntArray:
     # A train begins and ends within a period of the window's ends. Scores are led by `longest` impossible samples.
     edge = min(len(evidence), int(1.1 * period))
     scores = np.full(longest + len(evidence), -1e30)
-    for sample in range(len(evidence)):
-        earlier, best = scores[sample:], (0.0 if sample < edge else -1e30)
+    for sample in range(edge):
+        scores[longest + sample] = 0.0
+
+    # No beat follows another sooner than the shortest interval, so a block of that length can go at once.
+    for start in range(0, len(evidence), shortest):
+        block, own = scores[longest + start :], evidence[start : start + shortest]
         for index in range(len(costs)):
-            best = max(best, earlier[index] - costs[index])
-        scores[longest + sample] = best + evidence[sample]
+            earlier, cost = scores[start + index :], costs[index]
+            for sample in range(len(own)):
+                block[sample] = max(block[sample], earlier[sample] - cost)
+        for sample in range(len(own)):
+            block[sample] += own[sample]
 
     beat = len(evidence) - edge + int(scores[len(scores) - edge :].argmax())
     beats, first = np.empty(len(evidence), np.int64), len(evidence)

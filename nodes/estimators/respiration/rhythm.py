@@ -57,6 +57,16 @@ def _even_motion(speed: FloatArray, leak: float, follow: float, reach: int) -> F
 
 
 @kernel(fastmath=True)
+def _amplitudes(motion: FloatArray, size: int) -> FloatArray:
+    """The amplitude spectrum of the motion, padded to `size` samples."""
+    spectrum = np.fft.rfft(motion, size)
+    amplitudes = np.empty(len(spectrum))
+    for index in range(len(spectrum)):
+        amplitudes[index] = np.sqrt(spectrum[index].real ** 2 + spectrum[index].imag ** 2)
+    return amplitudes
+
+
+@kernel(fastmath=True)
 def _likeness(motion: FloatArray, period: float) -> float:
     """The best correlation of a signal with itself about one period later."""
     best = -1.0
@@ -122,7 +132,7 @@ def breathing_rhythm(speed: FloatArray, rate_hz: float, range_bpm: tuple[float, 
     motion = _even_motion(speed, leak, follow, round(EVEN_S * rate_hz))
 
     size = 1 << (2 * len(motion)).bit_length()
-    spectrum = np.abs(np.fft.rfft(motion, size))
+    spectrum = _amplitudes(motion, size)
     period = size / max(1.0, vertex(spectrum, int(spectrum.argmax())))
     if len(motion) <= FEWEST_BREATHS * period or 60 * rate_hz / period > 2 * fastest_bpm:
         return Rhythm()
