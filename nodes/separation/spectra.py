@@ -34,7 +34,7 @@ def vertex(values: FloatArray, index: int) -> float:
         return float(index)
     before, top, after = values[index - 1 : index + 2]
     bend = before - 2 * top + after
-    return float(index + np.clip((before - after) / (2 * bend), -1, 1)) if bend < 0 else float(index)
+    return float(index + min(max((before - after) / (2 * bend), -1), 1)) if bend < 0 else float(index)
 
 
 def local_maxima(values: FloatArray) -> IntArray:
