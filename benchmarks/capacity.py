@@ -1,6 +1,6 @@
 """How many live beds the machine carries: `flowgraph run ward` on Ray in real time, with its results written.
 
-Each run is measured from outside for 30 s, once the chain's windows are full. CPU and memory are those of every
+Each run is measured from outside for 20 s, once the chain's windows are full. CPU and memory are those of every
 process, Ray's own included. Latency quantiles are the upper bounds of the histogram's buckets.
 
 python -m benchmarks.capacity [--workers 1 2] [--beds 10 100 500]
@@ -15,8 +15,8 @@ from dataclasses import dataclass
 
 from benchmarks.watching import WatchedRun, print_row
 
-SETTLE_S = 35
-MEASURE_S = 30
+SETTLE_S = 30
+MEASURE_S = 20
 LATENCY = "end_to_end_latency_seconds"
 
 # A ward keeps up while this share of its rows is this timely, and nothing is dropped.

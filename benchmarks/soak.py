@@ -1,7 +1,8 @@
 """A live ward under random faults, against the same ward undisturbed.
 
 Shards are killed or frozen, the graph is reloaded, and the whole run is killed and resumed. Recovery lasts from a fault
-until every bed has a row for a time after it. Memory is compared within the longest stretch that one driver lived.
+until every bed has a row for a time after it, which takes 2 s even when nothing has gone wrong.
+Memory is compared within the longest stretch that one driver lived.
 
 python -m benchmarks.soak [--beds 100] [--minutes 20] [--seed 0]
 """

@@ -29,6 +29,9 @@ LONGEST_TEMP_FOLDER = 15
 # How long a cluster's head gets to answer, before Ray is left to retry for minutes.
 CONNECT_S = 5.0
 
+# We share out the cores ourselves. Ray's record of every call would grow by tens of calls a second, unread.
+_ACTOR: dict[str, Any] = {"num_cpus": 0, "enable_task_events": False}
+
 
 def _sweeper(home: Path) -> subprocess.Popen[bytes]:
     """A process that removes Ray's folder, and whatever still runs in it, once its input closes.
@@ -170,16 +173,16 @@ class RayExecutor:
         import ray
         from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-        # The second thread answers `stall` during a tick. Cores are shared out by us, so Ray is not asked for any.
+        # The second thread answers `stall` during a tick.
         place = NodeAffinitySchedulingStrategy(host.id, soft=False)
-        shard = ray.remote(actors.Shard).options(num_cpus=0, max_concurrency=2, scheduling_strategy=place)
+        shard = ray.remote(actors.Shard).options(**_ACTOR, max_concurrency=2, scheduling_strategy=place)
         return RayWorker(shard.remote(settings, self._folder))
 
     def start_pool(self, size: int) -> RayPool:
         import ray
 
         options: dict[str, Any] = {"max_restarts": -1, "max_task_retries": 3, "scheduling_strategy": "SPREAD"}
-        worker: Any = ray.remote(num_cpus=0, **options)(actors.PoolWorker)
+        worker: Any = ray.remote(**_ACTOR, **options)(actors.PoolWorker)
         return RayPool([worker.remote(self._folder) for _ in range(size)])
 
     def close(self) -> None:

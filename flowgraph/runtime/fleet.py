@@ -20,7 +20,7 @@ LIVE_SILENCE_S = 3.0
 LIVE_STALL_S = 5.0
 LIVE_OPENING_S = 20.0  # a paced recording may have to be searched for its place
 REPLAY_SILENCE_S = 30.0
-START_UP_S = 120.0
+START_UP_S = 600.0  # it may have to compile every kernel
 
 LOOK_FOR_HOSTS_S = 2.0
 

@@ -79,6 +79,7 @@ class Orders:
     release: list[str] = field(default_factory=list)
     end: list[str] = field(default_factory=list)
     plugins: Sequence[Plugin] = ()
+    rehearse: Sequence[BedPlan] = ()
     topics: Mapping[Topic, StreamType] | None = None
     pools: Mapping[str, object] | None = None
     taps: frozenset[Tap] | None = None

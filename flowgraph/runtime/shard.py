@@ -59,7 +59,6 @@ class Shard:
         self._outbox = Outbox()
         self._pools: Any = {}
         self._plugins: list[Plugin] = []
-        self._rehearsed: set[tuple[str, ...]] = set()
         self._report = Report()
         self._next_tick = 0.0
         self._at_work: tuple[int, Bed] | None = None
@@ -100,6 +99,8 @@ class Shard:
         for plugin in (plugin for plugin in orders.plugins if plugin not in self._plugins):
             plugin.load()
             self._plugins.append(plugin)
+        for plan in orders.rehearse:
+            rehearse(plan, self._settings)
         if orders.pools is not None:
             self._pools = orders.pools
 
@@ -122,11 +123,6 @@ class Shard:
                 self._note_progress(tenant)
 
     def _admit(self, assignments: list[Assignment]) -> None:
-        for assignment in assignments:
-            chain = tuple(node.type for node in assignment.plan.nodes)
-            if self._settings.live and assignment.started_at is None and chain not in self._rehearsed:
-                self._rehearsed.add(chain)
-                rehearse(assignment.plan, self._settings)
         tenants = [self._prepare(assignment) for assignment in assignments]
 
         # Real radars do not keep step, and paced beds that did would all wait for each other once a second.

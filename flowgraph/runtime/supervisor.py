@@ -6,6 +6,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from concurrent import futures
+from dataclasses import replace
 from queue import SimpleQueue
 
 import pyarrow as pa
@@ -28,7 +29,7 @@ LONGEST_ROUND_S = 60.0
 # The loop turns at least this often, and looks after the beds no more often.
 TURN_S = 0.1
 
-# How long the first shards get to start before beds are placed without the slow ones, and how long a drain may take.
+# How long beds wait for the other shards once the first has started, and how long a drain may take.
 GATHER_S = 20.0
 DRAIN_S = 30.0
 
@@ -61,6 +62,7 @@ class Supervisor:
         self._give_up_at = math.inf
         self._tended_at = self._balanced_at = self._on_time_at = time.monotonic()
         self._gathered = False
+        self._gather_until = math.inf
         self._stillborn = 0
 
     @property
@@ -100,7 +102,7 @@ class Supervisor:
     def run(self, executor: Executor, on_turn: Callable[[], None]) -> None:
         self._executor = executor
         self._start_pools()
-        self.fleet = fleet = Fleet(executor, self.settings, self._briefing)
+        self.fleet = fleet = Fleet(executor, self.settings, self._first_orders)
         try:
             self._tend(fleet)
             while any(bed.active for bed in self.beds.values()) and time.monotonic() < self._give_up_at:
@@ -148,6 +150,10 @@ class Supervisor:
         elif bed.phase is not Phase.LEAVING:
             self._left(bed, ended=True)
         return "removed" if plan is None else "added" if returning else "changed"
+
+    def _first_orders(self) -> Orders:
+        chains = {tuple(node.type for node in bed.nodes): bed for bed in self.graph.beds if self.settings.live}
+        return replace(self._briefing(), rehearse=list(chains.values()))
 
     def _briefing(self) -> Orders:
         pools = {name: pool for (name, _), pool in self._pools.items() if pool is not None}
@@ -265,7 +271,10 @@ class Supervisor:
     def _place(self, fleet: Fleet) -> None:
         now = time.time()
         if not self._gathered:
-            if not all(shard.ready for shard in fleet.shards) and now - self.started_at < GATHER_S:
+            ready = [shard.ready for shard in fleet.shards]
+            if any(ready):
+                self._gather_until = min(self._gather_until, now + GATHER_S)
+            if not all(ready) and now < self._gather_until:
                 return
             self._gathered = True
 

@@ -1,4 +1,4 @@
-"""Loading kernels before a paced bed's clock starts, so that its first results are not late."""
+"""Loading kernels before a shard takes paced beds, so that their first results there are not late."""
 
 import math
 from contextlib import closing, suppress
