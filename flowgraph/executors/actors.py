@@ -1,5 +1,6 @@
 """What shards and pool workers add when they have a process of their own."""
 
+import gc
 import logging
 import os
 from collections import deque
@@ -40,6 +41,10 @@ class Shard(shard.Shard):
 
     def tick(self, orders: Orders) -> Report:
         report = super().tick(orders)
+        if orders.rehearse:
+            # A full collection would otherwise walk the libraries now and then, for a tenth of a second.
+            gc.collect()
+            gc.freeze()
         while self._forwarder.messages:
             report.log.append(self._forwarder.messages.popleft())
         return report

@@ -22,15 +22,20 @@ from flowgraph.runtime.warmup import rehearse
 log = logging.getLogger("flowgraph")
 
 # A tick costs a millisecond or two of messaging, and a result waits for up to one tick.
-TICK_S = 0.05
+TICK_S = 0.075
 
 # A shard reports at least this often, whether it is idle or has more to do.
 LONGEST_IDLE_S = 0.25
-LONGEST_LIVE_WORK_S = 0.05
+LONGEST_LIVE_WORK_S = 0.075
 LONGEST_REPLAY_WORK_S = 0.5
 
 # After a crash, a bed makes up at most this much. Each checkpoint costs about as much as a second of the bed.
 CHECKPOINT_EVERY_S = 15.0
+
+# Real radars do not keep step. Paced beds that did would wait for each other, above all in the seconds in which their
+# nodes have more to do. So their clocks start one after another.
+STARTS_A_SECOND = 25
+LONGEST_START_S = 10
 
 
 def _allow_many_files() -> None:
@@ -125,11 +130,10 @@ class Shard:
     def _admit(self, assignments: list[Assignment]) -> None:
         tenants = [self._prepare(assignment) for assignment in assignments]
 
-        # Real radars do not keep step, and paced beds that did would all wait for each other once a second.
-        now = time.time()
+        now, seconds = time.time(), min(1 + len(assignments) // STARTS_A_SECOND, LONGEST_START_S)
         for index, (assignment, tenant) in enumerate(zip(assignments, tenants, strict=True)):
             if tenant.bed.plan.id in self._tenants:
-                turn = index / len(assignments)
+                turn = index / len(assignments) + index % seconds
                 tenant.started_at = assignment.started_at or now + turn - assignment.reached_s
                 tenant.checkpoint_at = now + CHECKPOINT_EVERY_S * (0.25 + 0.75 * (index * 0.618 % 1))
                 with self._guarding(tenant):
