@@ -1,6 +1,7 @@
 """A streaming engine for graphs of signal-processing nodes, run for many beds at once.
 
-What is public is listed here and in `flowgraph.testing`. Each name is imported when it is first used.
+What is public is listed here and in `flowgraph.commands`, `.tables` and `.testing`. Each name is imported when it is
+first used.
 """
 
 from importlib import import_module
@@ -10,6 +11,8 @@ if TYPE_CHECKING:
     from flowgraph.errors import InputError as InputError
     from flowgraph.errors import RunError as RunError
     from flowgraph.graph.load import load as load
+    from flowgraph.graph.load import read_graph as read_graph
+    from flowgraph.graph.plan import BedPlan as BedPlan
     from flowgraph.graph.plan import Graph as Graph
     from flowgraph.inbox import Inbox as Inbox
     from flowgraph.kernels import kernel as kernel
@@ -18,14 +21,18 @@ if TYPE_CHECKING:
     from flowgraph.node import Node as Node
     from flowgraph.node import Table as Table
     from flowgraph.node import state as state
+    from flowgraph.paths import expand_home as expand_home
+    from flowgraph.paths import replace_file as replace_file
     from flowgraph.ports import Input as Input
     from flowgraph.ports import Inputs as Inputs
     from flowgraph.ports import OptionalInput as OptionalInput
     from flowgraph.ports import Output as Output
+    from flowgraph.registry import node_types as node_types
     from flowgraph.running import Results as Results
     from flowgraph.running import run as run
     from flowgraph.source import LiveSource as LiveSource
     from flowgraph.source import Source as Source
+    from flowgraph.streams import INSTANT_S as INSTANT_S
     from flowgraph.streams import ROWS as ROWS
     from flowgraph.streams import SIGNAL as SIGNAL
     from flowgraph.streams import Display as Display
@@ -33,6 +40,7 @@ if TYPE_CHECKING:
     from flowgraph.streams import Rows as Rows
     from flowgraph.streams import Signal as Signal
     from flowgraph.streams import StreamType as StreamType
+    from flowgraph.streams import samples_before as samples_before
     from flowgraph.ward import WardNode as WardNode
     from flowgraph.windows import Hold as Hold
     from flowgraph.windows import WindowNode as WindowNode
@@ -40,10 +48,11 @@ if TYPE_CHECKING:
 
 _PUBLIC = {
     "errors": ("InputError", "RunError"),
-    "graph.load": ("load",),
-    "graph.plan": ("Graph",),
+    "graph.load": ("load", "read_graph"),
+    "graph.plan": ("Graph", "BedPlan"),
+    "registry": ("node_types",),
     "running": ("run", "Results"),
-    "streams": ("Kind", "StreamType", "Signal", "Rows", "SIGNAL", "ROWS", "Display"),
+    "streams": ("Kind", "StreamType", "Signal", "Rows", "SIGNAL", "ROWS", "Display", "INSTANT_S", "samples_before"),
     "node": ("Node", "state", "Table", "Context", "InputPath"),
     "ports": ("Input", "OptionalInput", "Inputs", "Output"),
     "windows": ("WindowNode", "Windows", "Hold"),
@@ -51,6 +60,7 @@ _PUBLIC = {
     "inbox": ("Inbox",),
     "ward": ("WardNode",),
     "kernels": ("kernel",),
+    "paths": ("expand_home", "replace_file"),
 }
 _MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}
 

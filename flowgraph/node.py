@@ -7,12 +7,12 @@ import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
 
+from flowgraph.paths import expand_home
 from flowgraph.ports import Input, Inputs, OptionalInput, Output, Port
 from flowgraph.streams import ROWS, SIGNAL, StreamType
 
@@ -30,17 +30,9 @@ DECLARED: dict[str, type[Component]] = {}
 RESERVED_KEYS = ("type", "input", "pool")
 
 
-def at_home(path: str | PathLike[str]) -> Path:
-    """A leading ~ is a home folder, unless there is no such user: ~$night.csv is a file's name."""
-    try:
-        return Path(path).expanduser()
-    except RuntimeError:
-        return Path(path).absolute()
-
-
 def _resolve(path: Path, info: ValidationInfo) -> Path:
     folder = (info.context or {}).get(info.field_name, Path.cwd())
-    return (folder / at_home(path)).absolute()
+    return (folder / expand_home(path)).absolute()
 
 
 # A parameter that names a file to read: relative to the graph file it stands in, or to the working folder.

@@ -13,7 +13,7 @@ from flowgraph import arrow
 from flowgraph.errors import InputError, RunError
 from flowgraph.executors import Executor
 from flowgraph.graph.plan import Graph, NodePlan
-from flowgraph.node import at_home
+from flowgraph.paths import expand_home
 from flowgraph.runtime.census import BedRecord
 from flowgraph.runtime.delivery import Delivery
 from flowgraph.runtime.messages import Failure, Settings, Topic
@@ -100,7 +100,7 @@ def run(
 
     tables: dict[str, pa.Table | Path] = {}
     if out is not None:
-        tables |= {topic.name: at_home(out) / f"{topic.name}.parquet" for topic in topics if topic.is_result}
+        tables |= {topic.name: expand_home(out) / f"{topic.name}.parquet" for topic in topics if topic.is_result}
     for source, batches in kept.items():
         if isinstance(source, Topic):
             tables[source.name] = pa.Table.from_batches(batches, arrow.table_schema(topics[source])).combine_chunks()
@@ -124,7 +124,7 @@ def prepare(
 
     chains = {id(bed.nodes): bed.nodes for bed in graph.beds}.values()
     live = any(_keeps_pace(node, realtime) for nodes in chains for node in nodes)
-    folder = at_home(out or ".").absolute()
+    folder = expand_home(out or ".").absolute()
     settings = Settings(folder, duration_s or math.inf, realtime, live, resume, run_id(folder if resume else None))
 
     beds = {plan.id: BedRecord(plan) for plan in graph.beds}

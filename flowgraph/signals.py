@@ -22,6 +22,7 @@ def handling(action: Callable[[], None], *signals: signal.Signals) -> Iterator[N
 
 
 def stopping_on_signals(stop: Callable[[], None]) -> AbstractContextManager[None]:
+    """Call `stop` at Ctrl-C or SIGTERM, for the length of a `with` block."""
     presses = 0
 
     def on_signal() -> None:

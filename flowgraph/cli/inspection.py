@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 import flowgraph
-from flowgraph.cli.options import Assignments, Beds, GraphName, parse_assignments
+from flowgraph.cli.options import Beds, GraphName
+from flowgraph.commands import Assignments, parse_assignments
 from flowgraph.errors import InputError
 
 

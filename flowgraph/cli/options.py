@@ -1,12 +1,9 @@
-"""Arguments that several commands take."""
+"""Arguments that several of the engine's own commands take."""
 
-from collections.abc import Sequence
 from enum import StrEnum
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
-
-from flowgraph.errors import InputError
 
 
 class ExecutorChoice(StrEnum):
@@ -16,30 +13,3 @@ class ExecutorChoice(StrEnum):
 
 GraphName = Annotated[str, typer.Argument(metavar="GRAPH", help="A graph file, or a shipped graph such as `ward`.")]
 Beds = Annotated[int | None, typer.Option(metavar="N", help="Enlarge or shrink the graph's counted groups to N beds.")]
-Assignments = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter of the graph, or NODE.PARAMETER. Repeatable."),
-]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace results that are already in --out.")]
-
-
-def parse_assignments(assignments: Sequence[str] | None) -> dict[str, Any]:
-    """The values of --set, read as YAML. What is not YAML, or would lose characters as YAML, is text."""
-    from flowgraph.graph import document
-    from flowgraph.graph.problems import Problems
-
-    params = {}
-    for assignment in assignments or ():
-        name, equals, text = assignment.partition("=")
-        if not equals or not name.strip():
-            raise InputError(f"--set {assignment}: write it as NAME=VALUE, such as --set patient=neonate")
-
-        problems = Problems()
-        value = document.parse(text, "--set", problems)
-        if text.lstrip().startswith(("[", "{")):
-            problems.raise_any()
-        elif value is None or value.text != text.strip().strip("'\""):
-            value = document.Value(text, document.NOTHING.place)
-        assert value is not None
-        params[name.strip()] = value.plain()
-    return params

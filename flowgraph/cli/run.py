@@ -10,7 +10,8 @@ from typing import Annotated
 import typer
 
 import flowgraph
-from flowgraph.cli.options import Assignments, Beds, ExecutorChoice, GraphName, Overwrite, parse_assignments
+from flowgraph.cli.options import Beds, ExecutorChoice, GraphName
+from flowgraph.commands import Assignments, Overwrite, parse_assignments
 
 log = logging.getLogger("flowgraph")
 

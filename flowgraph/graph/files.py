@@ -10,7 +10,7 @@ from traceback import extract_tb
 from flowgraph.graph import document
 from flowgraph.graph.document import NOTHING, Value
 from flowgraph.graph.problems import Place, Problems, suggest
-from flowgraph.node import at_home
+from flowgraph.paths import expand_home
 from flowgraph.registry import Plugin
 
 VERSION = 1
@@ -61,7 +61,7 @@ class Files:
 
     def _find(self, name: str, asked_at: Place) -> Path | None:
         beside = Path(asked_at.source).parent if asked_at.line else Path()
-        path = beside / at_home(name)
+        path = beside / expand_home(name)
         if path.exists() and not path.is_dir():
             return path
         shipped = shipped_graphs()
@@ -86,7 +86,7 @@ class Files:
             self._problems.add(version.place, message)
         for entry in file["plugins"].items():
             if name := entry.name("a plugin", self._problems):
-                self._load_plugin((entry.place.folder / at_home(name)).resolve(), entry.place)
+                self._load_plugin((entry.place.folder / expand_home(name)).resolve(), entry.place)
         return file
 
     def _load_plugin(self, path: Path, asked_at: Place) -> None:

@@ -55,6 +55,15 @@ def load(
     return Graph(name, file["description"].text, plans, ward.nodes, list(files.plugins.values()), list(files))
 
 
+def read_graph(graph: str | PathLike[str]) -> dict[str, Any]:
+    """The content of a graph file, or of a shipped graph, as Python data: neither expanded nor checked for nodes."""
+    problems = Problems()
+    file = Files(problems).open(fspath(graph), Place(fspath(graph)))
+    problems.raise_any()
+    assert file is not None
+    return {key: value.plain() for key, value in file.sections.items()}
+
+
 class _Builder:
     def __init__(self, file: GraphFile, files: Files, overrides: dict[str, Value], problems: Problems) -> None:
         self._file = file

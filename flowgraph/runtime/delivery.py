@@ -12,9 +12,10 @@ import pyarrow as pa
 from flowgraph import arrow
 from flowgraph.errors import InputError, RunError
 from flowgraph.graph.plan import Graph
+from flowgraph.paths import refuse_existing
 from flowgraph.runtime.census import BedRecord
 from flowgraph.runtime.messages import Histogram, Report, Settings, Tally, Topic
-from flowgraph.runtime.store import Store, clear
+from flowgraph.runtime.store import Store, remove_results
 from flowgraph.runtime.wardroom import Wardroom, topics_of
 from flowgraph.streams import StreamType
 
@@ -67,10 +68,10 @@ class Delivery:
         elif self._store is not None:
             self._in_the_way += self._store.earlier_files()
         if not overwrite and not (self._store and self._store.holds_nothing):
-            clear(self._in_the_way, overwrite=False)
+            refuse_existing(*self._in_the_way)
 
     def open(self, graph: Graph) -> None:
-        clear(self._in_the_way, overwrite=True)
+        remove_results(self._in_the_way)
         if self._store is not None and not self.ward.states:
             self._store.describe(graph, self.ward.new_files(self._members))
             self._store.save(self._beds, {})

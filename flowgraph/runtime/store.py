@@ -21,10 +21,10 @@ from typing import Any
 from flowgraph.errors import InputError
 from flowgraph.graph.plan import Graph
 from flowgraph.graph.render import to_yaml
+from flowgraph.paths import replace_file
 from flowgraph.registry import Plugin
 from flowgraph.runtime import snapshots
 from flowgraph.runtime.census import BedRecord
-from flowgraph.tables.files import replace_file
 
 log = logging.getLogger("flowgraph")
 
@@ -175,13 +175,8 @@ class Store:
             self._lock = None
 
 
-def clear(files: Sequence[Path], overwrite: bool) -> None:
-    """Results are never overwritten unasked."""
+def remove_results(files: Sequence[Path]) -> None:
     for file in (file for file in files if file.exists()):
-        if not overwrite:
-            raise InputError(
-                f"{file} is already there; choose another --out, or pass --overwrite to replace the results"
-            )
         if not file.is_dir():
             file.unlink()
         elif file.name == ".state" or all(part.name.endswith((".parquet", ".draft")) for part in file.iterdir()):

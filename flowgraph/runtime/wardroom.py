@@ -20,7 +20,8 @@ from flowgraph.runtime import snapshots
 from flowgraph.runtime.messages import Settings, Tally, Topic
 from flowgraph.runtime.runner import restore_state, state_of
 from flowgraph.streams import StreamType
-from flowgraph.tables import CsvTable, ParquetTable, TableFile
+from flowgraph.tables import CsvTable, ParquetTable
+from flowgraph.tables.files import TableFile
 from flowgraph.ward import WardNode
 
 log = logging.getLogger("flowgraph")

@@ -23,8 +23,9 @@ def text_cell(text: str | None) -> str:
     return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',;"\t\r\n') else text
 
 
-def utc_text(milliseconds: int) -> str:
-    return datetime.fromtimestamp(milliseconds / 1000, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+def utc_text(unix_ms: int) -> str:
+    """A time as the tables write it, such as 2026-01-31T23:59:59.250Z."""
+    return datetime.fromtimestamp(unix_ms / 1000, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
 def _cells(column: pa.Array) -> list[str]:

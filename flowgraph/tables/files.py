@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, ClassVar
 from pydantic import Field
 
 from flowgraph.errors import InputError, RunError
-from flowgraph.node import at_home, state
+from flowgraph.node import state
+from flowgraph.paths import expand_home
 from flowgraph.ports import Input
 from flowgraph.streams import ROWS, SIGNAL, StreamType
 from flowgraph.ward import WardNode
@@ -24,17 +25,6 @@ MAX_WAITING_BYTES = 256_000_000
 TRIAL_ROWS = 1000
 
 
-def replace_file(path: Path, content: bytes) -> None:
-    """Readers see the old content or the new, and a write that fails leaves the old."""
-    draft = path.with_name(f".{path.name}.draft")
-    try:
-        draft.write_bytes(content)
-        draft.replace(path)
-    except OSError as error:
-        draft.unlink(missing_ok=True)
-        raise OSError(error.errno, error.strerror, str(path)) from None
-
-
 class TableFile(WardNode):
     suffix: ClassVar[str]
 
@@ -45,7 +35,7 @@ class TableFile(WardNode):
     @cached_property
     def file(self) -> Path:
         name = self.path or Path(self.context.name.replace("/", "-") + self.suffix)
-        return self.context.out / at_home(name)
+        return self.context.out / expand_home(name)
 
     @state
     def committed(self) -> int:

@@ -11,7 +11,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
-from flowgraph.tables.files import TableFile, replace_file
+from flowgraph.paths import replace_file
+from flowgraph.tables.files import TableFile
 
 if TYPE_CHECKING:
     import pyarrow as pa

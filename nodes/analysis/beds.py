@@ -9,8 +9,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from flowgraph import InputError, StreamType
-from flowgraph.node import at_home
+from flowgraph import InputError, StreamType, expand_home
 from hw.errors import how_to_give
 from hw.files import is_continuation
 from nodes.sources.file import File, stream_of
@@ -55,7 +54,7 @@ def split_settings(assigned: Mapping[str, Any], **options: Any) -> tuple[dict[st
 
 def open_beds(paths: Sequence[Path], settings: Mapping[str, Any]) -> list[Bed]:
     """A bed for each recording. Raises `InputError` with the faults of all of them."""
-    paths = [at_home(path) for path in paths]
+    paths = [expand_home(path) for path in paths]
     firsts = {path.parent for path in paths if not is_continuation(path)}
     paths = [path for path in paths if not (path.parent in firsts and is_continuation(path))]
 

@@ -5,9 +5,6 @@ from typing import Any
 
 import flowgraph
 from flowgraph import SIGNAL, Graph, InputError, LiveSource, Source
-from flowgraph.graph.files import Files
-from flowgraph.graph.problems import Place, Problems
-from flowgraph.registry import node_types
 from nodes.analysis.beds import SOURCE, Bed
 from nodes.kinds import DISPLACEMENT
 from nodes.reports.sketch import Sketch
@@ -28,7 +25,7 @@ def fit_graph(beds: Sequence[Bed], graph: str | None, params: Mapping[str, Any],
     A runnable graph has its source replaced, and its front end too where the recording is of another kind. A chain is
     given the recording, or the default front end's `chest` and `quality` if those are the inputs that it names.
     """
-    content = _read(graph or DEFAULT_CHAIN)
+    content = {"path": graph or DEFAULT_CHAIN} | flowgraph.read_graph(graph or DEFAULT_CHAIN)
     is_chain = "inputs" in content
     base: str | Nodes = {"version": 1, "nodes": {}} if is_chain or graph is None else graph
 
@@ -46,14 +43,6 @@ def fit_graph(beds: Sequence[Bed], graph: str | None, params: Mapping[str, Any],
     for bed, own in drawn:
         own[SKETCH] = {"type": Sketch.type_name, "input": FRONT_END, "length_s": bed.duration_s}
     return load(nodes) if drawn else loaded
-
-
-def _read(graph: str) -> Nodes:
-    problems = Problems()
-    file = Files(problems).open(graph, Place(graph))
-    problems.raise_any()
-    assert file is not None
-    return {"path": graph} | {key: value.plain() for key, value in file.sections.items()}
 
 
 def _front_end(bed: Bed, source: str) -> Nodes:
@@ -76,7 +65,7 @@ def _around_chain(bed: Bed, chain: str, content: Nodes) -> Nodes:
 
 def _swaps(bed: Bed, content: Nodes) -> Nodes:
     entries = content["nodes"] if isinstance(content.get("nodes"), dict) else {}
-    types = node_types()
+    types = flowgraph.node_types()
     classes = {name: types.get(str(entry.get("type"))) for name, entry in entries.items() if isinstance(entry, dict)}
     sources = [name for name, cls in classes.items() if cls is not None and issubclass(cls, Source | LiveSource)]
     if len(sources) > 1:

@@ -6,9 +6,21 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from flowgraph import SIGNAL, Input, Kind, Node, OptionalInput, Output, Signal, StreamType, Table, state
-from flowgraph.streams import INSTANT_S, Array, samples_before
-from nodes.arrays import FloatArray
+from flowgraph import (
+    INSTANT_S,
+    SIGNAL,
+    Input,
+    Kind,
+    Node,
+    OptionalInput,
+    Output,
+    Signal,
+    StreamType,
+    Table,
+    samples_before,
+    state,
+)
+from nodes.arrays import Array, FloatArray
 from nodes.calibration.clocks import STRETCH_S, Clock, best_lag, clock_from_pulses, fit_clock, pulse_times_s
 
 # `offset_s` is how far the other clock is ahead at the row's time.

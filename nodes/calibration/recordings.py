@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from flowgraph import InputError, Signal
-from flowgraph.streams import samples_before
+from flowgraph import InputError, Signal, samples_before
 from hw import FormatError, Recording, open_recording
 from nodes.kinds import IQ
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from flowgraph.cli.options import Assignments, Overwrite, parse_assignments
+from flowgraph.commands import Assignments, Overwrite, parse_assignments, refuse_existing
 from nodes.commands import options
 from nodes.commands.terminal import print_table, progress_bar
 
@@ -32,9 +32,7 @@ def analyze(
     medical device.
     """
     import flowgraph
-    from flowgraph.node import at_home
-    from flowgraph.runtime.store import clear
-    from flowgraph.tables.files import replace_file
+    from flowgraph import expand_home, replace_file
     from nodes.analysis.beds import open_beds, split_settings
     from nodes.analysis.graphs import SKETCH, fit_graph
     from nodes.analysis.readings import readings_by_bed
@@ -48,10 +46,10 @@ def analyze(
     beds = open_beds(files, settings)
     fitted = fit_graph(beds, graph, params | ({"patient": patient} if patient else {}), MOST_BEDS_DRAWN)
 
-    out = at_home(out)
+    out = expand_home(out)
     report = out / "report.html"
     if not overwrite:
-        clear([report], overwrite)
+        refuse_existing(report)
     sketches = SKETCH_STREAMS if any(SKETCH in plan.names for plan in fitted.beds) else []
     with progress_bar("Analysing") as progress:
         results = flowgraph.run(

@@ -53,8 +53,7 @@ def emulate(
     It prints where it serves and the node that listens to it. Samples begin when a driver connects, and keep real time.
     """
     from flowgraph import InputError
-    from flowgraph.cli.options import parse_assignments
-    from flowgraph.signals import stopping_on_signals
+    from flowgraph.commands import parse_assignments, stopping_on_signals
     from hw.emulators.emulator import play
     from hw.emulators.faults import Faults
     from hw.live.links import Address

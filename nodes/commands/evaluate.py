@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from flowgraph.cli.options import Assignments, Overwrite, parse_assignments
+from flowgraph.commands import Assignments, Overwrite, parse_assignments, refuse_existing
 from nodes.commands import options
 from nodes.commands.terminal import print_table, progress_bar
 
@@ -61,9 +61,7 @@ def evaluate(
     """
     import json
 
-    from flowgraph import InputError
-    from flowgraph.node import at_home
-    from flowgraph.tables.files import replace_file
+    from flowgraph import InputError, expand_home, replace_file
     from nodes.analysis.beds import split_settings
     from nodes.evaluation.cases import ReferenceOptions, open_cases
     from nodes.evaluation.pairing import pair_up
@@ -80,7 +78,7 @@ def evaluate(
     reading = ReferenceOptions(reference_type, reference_rate, reference_column, offset)
     cases = open_cases(pair_up(paths, reference or ()), settings, reading)
     graphs = fit_graphs(cases, graph or [DEFAULT], params | ({"patient": patient} if patient else {}))
-    files = _claim(at_home(out), overwrite) if out else None
+    files = _claim(expand_home(out), overwrite) if out else None
 
     with progress_bar("Evaluating") as progress:
         study = run_study(cases, graphs, Rules(align, max_offset, warm_up), executor, progress)
@@ -100,11 +98,10 @@ def evaluate(
 def _claim(folder: Path, overwrite: bool) -> tuple[Path, Path]:
     """Find out before the run, not after it, whether the results can be written."""
     from flowgraph import InputError
-    from flowgraph.runtime.store import clear
 
     files = folder / "evaluation.json", folder / "report.html"
     if not overwrite:
-        clear(files, overwrite)
+        refuse_existing(*files)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

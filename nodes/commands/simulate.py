@@ -46,7 +46,7 @@ def simulate(
 ) -> None:
     """Write simulated recordings that `analyze` reads, and their truth: rates, states, beats, events and motion."""
     from flowgraph import Context, InputError, RunError
-    from flowgraph.cli.options import parse_assignments
+    from flowgraph.commands import parse_assignments
     from nodes.simulation.export import TRUTH_FOLDER, export
 
     given: dict[str, Any] = {"patient": patient, "seed": seed, "scene": ",".join(scene or ())}

@@ -6,8 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from flowgraph import Input, Node, Signal, Table, Windows, state
-from flowgraph.streams import samples_before
+from flowgraph import Input, Node, Signal, Table, Windows, samples_before, state
 from nodes.arrays import FloatArray
 from nodes.kinds import DISPLACEMENT
 

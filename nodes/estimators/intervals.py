@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from flowgraph import Input, Node, Output, Rows, StreamType, Table, state
-from flowgraph.streams import INSTANT_S
+from flowgraph import INSTANT_S, Input, Node, Output, Rows, StreamType, Table, state
 from nodes.arrays import FloatArray
 from nodes.estimators.windowed import Estimate
 from nodes.kinds import BEATS, RATE

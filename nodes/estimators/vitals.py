@@ -6,8 +6,7 @@ from typing import Any
 
 from pydantic import Field
 
-from flowgraph import Input, Node, OptionalInput, Output, Rows, StreamType, Table, state
-from flowgraph.streams import INSTANT_S
+from flowgraph import INSTANT_S, Input, Node, OptionalInput, Output, Rows, StreamType, Table, state
 from nodes.kinds import QUALITY, RATE, VITALS
 
 # First values are due by then. A bed that has none after it is being measured without success, not starting.

@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from flowgraph import InputError
-from flowgraph.node import at_home
+from flowgraph import InputError, expand_home
 from hw.columns import words_of
 from hw.files import is_continuation
 from nodes.evaluation.reference_files import TYPE_WORDS
@@ -24,7 +23,7 @@ def pair_up(paths: Sequence[Path], references: Sequence[Path] = ()) -> dict[Path
     `ann-radar.csv` goes with `ann-ecg.csv` and `truth/ann.csv`, looked for among `references` or else beside it. A
     single recording takes any files that are given, whatever their names.
     """
-    paths, references = ([at_home(path) for path in given] for given in (paths, references))
+    paths, references = ([expand_home(path) for path in given] for given in (paths, references))
     if absent := [path for path in (*paths, *references) if not path.exists()]:
         raise InputError("\n".join(f"{path}: there is no such file or folder; check the path" for path in absent))
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from flowgraph.streams import INSTANT_S
+from flowgraph import INSTANT_S
 
 # An episode that nothing confirms or denies for this long is over, as old readings are.
 UNKNOWN_S = 15.0

@@ -6,8 +6,8 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from flowgraph import SIGNAL, Input, Node, Output, Signal, state
-from flowgraph.streams import INSTANT_S, Array
+from flowgraph import INSTANT_S, SIGNAL, Input, Node, Output, Signal, state
+from nodes.arrays import Array
 
 
 def bridge_gaps(values: Array, longest: int) -> Array:

@@ -7,8 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from flowgraph import SIGNAL, Input, Node, Output, Signal, StreamType, state
-from flowgraph.streams import Array
-from nodes.arrays import ComplexArray, FloatArray
+from nodes.arrays import Array, ComplexArray, FloatArray
 from nodes.bands import Band, Frequency
 from nodes.filters.sections import SectionFilter
 

@@ -7,8 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from flowgraph import SIGNAL, Input, Node, Output, Signal, StreamType, kernel, state
-from flowgraph.streams import Array
-from nodes.arrays import BoolArray, FloatArray
+from nodes.arrays import Array, BoolArray, FloatArray
 from nodes.filters.sections import as_channels, from_channels
 
 # Output samples on each side of the filter's middle, and the Kaiser window's shape. Together: flat up to 0.45 of the

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flowgraph import Rows, Signal, StreamType
-from flowgraph.streams import INSTANT_S, Array, samples_before
+from flowgraph import INSTANT_S, Rows, Signal, StreamType, samples_before
+from nodes.arrays import Array
 
 # A second with fewer samples than this can't be judged.
 SLOWEST_HZ = 4.0

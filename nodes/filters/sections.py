@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flowgraph import kernel
-from flowgraph.streams import Array
-from nodes.arrays import FloatArray
+from nodes.arrays import Array, FloatArray
 
 
 @kernel

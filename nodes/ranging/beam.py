@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowgraph.streams import Array
-from nodes.arrays import ComplexArray, FloatArray, IntArray
+from nodes.arrays import Array, ComplexArray, FloatArray, IntArray
 from nodes.ranging.centres import Arc, Centre, choose_centre, find_arc
 
 COMPONENTS = 3

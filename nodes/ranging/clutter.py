@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from flowgraph import Input, Node, Output, Signal, state
-from flowgraph.streams import Array
+from nodes.arrays import Array
 from nodes.kinds import RANGE_PROFILE
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from flowgraph import Input, Node, Output, Signal, StreamType
-from flowgraph.streams import Array
+from nodes.arrays import Array
 from nodes.demodulation.phase import mm_per_radian
 from nodes.kinds import RANGE_PROFILE, RF_FRAMES
 from nodes.ranging.profiles import detail

@@ -7,9 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from flowgraph import Output, Signal, StreamType, Table, kernel, state
-from flowgraph.streams import INSTANT_S, Array, samples_before
-from nodes.arrays import BoolArray, ComplexArray, FloatArray
+from flowgraph import INSTANT_S, Output, Signal, StreamType, Table, kernel, samples_before, state
+from nodes.arrays import Array, BoolArray, ComplexArray, FloatArray
 from nodes.demodulation.phase import displacement_type, mm_per_radian
 from nodes.kinds import DISPLACEMENT, QUALITY
 from nodes.patients import PatientName

@@ -4,9 +4,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from flowgraph import Input, Node, Output, Signal, Windows, state
-from flowgraph.streams import Array, samples_before
-from nodes.arrays import ComplexArray
+from flowgraph import Input, Node, Output, Signal, Windows, samples_before, state
+from nodes.arrays import Array, ComplexArray
 from nodes.kinds import RANGE_PROFILE
 from nodes.ranging.profiles import detail
 

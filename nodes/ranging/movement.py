@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from flowgraph import Output, Signal, StreamType, Table, Windows, state
-from flowgraph.streams import Array
+from nodes.arrays import Array
 from nodes.kinds import QUALITY
 from nodes.ranging.profiles import GatedNode
 

@@ -6,8 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from flowgraph import Input, Node, Output, Signal, StreamType
-from flowgraph.streams import Array
-from nodes.arrays import FloatArray
+from nodes.arrays import Array, FloatArray
 from nodes.kinds import RANGE_PROFILE
 
 

@@ -7,9 +7,8 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from flowgraph import OptionalInput, Output, Signal, StreamType, Windows, state
-from flowgraph.streams import Array, samples_before
-from nodes.arrays import ComplexArray, FloatArray
+from flowgraph import OptionalInput, Output, Signal, StreamType, Windows, samples_before, state
+from nodes.arrays import Array, ComplexArray, FloatArray
 from nodes.kinds import IQ, PHASE, RANGE_PROFILE
 from nodes.ranging.clutter import subtract_trend
 from nodes.ranging.profiles import GatedNode

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowgraph import kernel
-from flowgraph.streams import Array
-from nodes.arrays import BoolArray, FloatArray
+from nodes.arrays import Array, BoolArray, FloatArray
 
 # Noise looks this smooth by chance in one frame, and less with the square root of their number.
 CHANCE_SMOOTHNESS = 4.5

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flowgraph.streams import Array
+from nodes.arrays import Array
 from nodes.ranging.beam import Beam, form_beam
 from nodes.ranging.survey import Survey, same_mover, survey
 from nodes.ranging.unrest import EXCURSION_MM, USUAL_S, Unrest

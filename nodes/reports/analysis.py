@@ -6,8 +6,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from flowgraph import Graph
-from flowgraph.graph.plan import BedPlan
+from flowgraph import BedPlan, Graph
 from nodes.analysis.beds import Bed
 from nodes.analysis.graphs import FRONT_END, SKETCH
 from nodes.analysis.readings import RATES, Rate, Readings

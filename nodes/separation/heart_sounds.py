@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from flowgraph import Input, Node, Output, Signal, StreamType, state
-from flowgraph.streams import Array
-from nodes.arrays import FloatArray
+from nodes.arrays import Array, FloatArray
 from nodes.bands import Band, Frequency
 from nodes.filters.butterworth import butterworth, group_delay_s
 from nodes.filters.sections import SectionFilter

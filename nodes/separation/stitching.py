@@ -8,8 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from flowgraph import Input, Node, Output, Signal, StreamType, state
-from flowgraph.streams import Array
-from nodes.arrays import FloatArray
+from nodes.arrays import Array, FloatArray
 from nodes.kinds import DISPLACEMENT
 
 # The Gaussian weights reach this many standard deviations to either side, where they are lowered to zero.

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from flowgraph import Source, state
-from flowgraph.streams import Array, samples_before
+from flowgraph import Source, samples_before, state
+from nodes.arrays import Array
 from nodes.patients import PatientName
 from nodes.simulation.body import Body, Motion
 from nodes.simulation.chance import stream_of

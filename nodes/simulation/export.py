@@ -7,8 +7,7 @@ from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 
-from flowgraph import Signal
-from flowgraph.streams import samples_before
+from flowgraph import Signal, samples_before
 from nodes.simulation.bed import SimulatedBed
 from nodes.simulation.body import CHEST
 from nodes.simulation.formats import FORMATS, table

@@ -6,8 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from flowgraph import Kind
-from flowgraph.streams import INSTANT_S, samples_before
+from flowgraph import INSTANT_S, Kind, samples_before
 from nodes.arrays import FloatArray
 from nodes.simulation.body import Body, Motion
 from nodes.simulation.chance import stream_of

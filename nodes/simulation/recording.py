@@ -3,10 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from flowgraph import Context, Rows, Signal
-from flowgraph.streams import COLUMN_DTYPES, samples_before
+from flowgraph import Context, Rows, Signal, samples_before
 from nodes.arrays import FloatArray
 from nodes.simulation.bed import SimulatedBed
 from nodes.simulation.body import CHEST
@@ -64,9 +61,10 @@ def record(source: SimulatedBed, duration_s: float, bed: str = "") -> Simulation
 
 
 def _as_rows(truth: Truth, until_s: float) -> Rows:
-    stream = TRUTH.stream(1.0)
-    columns = {name: np.array([row[name] for row in truth], COLUMN_DTYPES[of]) for name, of in stream.columns.items()}
-    return Rows(stream, columns, until_s)
+    from flowgraph.testing import rows
+
+    columns = {name: [row[name] for row in truth] for name in ("time_s", *TRUTH.columns)}
+    return rows(TRUTH, rate_hz=1.0, until_s=until_s, **columns)
 
 
 def simulate_cw(duration_s: float, bed: str = "", **parameters: Any) -> Simulation:

@@ -7,8 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from flowgraph import state
-from flowgraph.streams import Array
-from nodes.arrays import ComplexArray, FloatArray
+from nodes.arrays import Array, ComplexArray, FloatArray
 from nodes.simulation.bed import SimulatedBed
 from nodes.simulation.body import CHEST, Body, Motion
 from nodes.simulation.chance import log_uniform

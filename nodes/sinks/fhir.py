@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from flowgraph import Input, StreamType, state
-from flowgraph.tables.csv import utc_text
+from flowgraph.tables import utc_text
 from nodes.kinds import VITALS
 from nodes.sinks.network.http import WORTH_RETRYING, HttpLink
 from nodes.sinks.network.link import Message

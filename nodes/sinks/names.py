@@ -7,8 +7,7 @@ from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
 
-from flowgraph import Context
-from flowgraph.node import at_home
+from flowgraph import Context, expand_home
 
 # A file system takes 255 bytes for a name. This leaves room for a number and a suffix.
 MAX_NAME_BYTES = 200
@@ -34,7 +33,7 @@ def bed_folder(context: Context, path: Path | None, suits: Callable[[Path], bool
 
     A bed whose stream has changed in mid-run finds that its folder no longer suits it, and goes on in BED~2.
     """
-    root = context.out / (safe_name(context.name) if path is None else at_home(path)) / safe_name(context.run)
+    root = context.out / (safe_name(context.name) if path is None else expand_home(path)) / safe_name(context.run)
     bed = safe_name(context.bed)
     names = itertools.chain([bed], (f"{bed}~{number}" for number in itertools.count(2)))
     return next(root / name for name in names if suits(root / name))

@@ -6,7 +6,7 @@ import json
 import math
 from typing import TYPE_CHECKING, Any
 
-from flowgraph.tables.csv import utc_text
+from flowgraph.tables import utc_text
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from flowgraph import ROWS, SIGNAL, InputPath, Kind, Output, Source, StreamType
-from flowgraph.streams import INSTANT_S, Array
+from flowgraph import INSTANT_S, ROWS, SIGNAL, InputPath, Kind, Output, Source, StreamType
 from hw.native import Archive
+from nodes.arrays import Array
 from nodes.sinks.recording.description import stream_from
 from nodes.sources.file import as_input_error
 

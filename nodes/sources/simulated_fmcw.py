@@ -9,8 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from flowgraph import Output, StreamType, kernel
-from flowgraph.streams import Array
-from nodes.arrays import ComplexArray, FloatArray
+from nodes.arrays import Array, ComplexArray, FloatArray
 from nodes.kinds import CHIRPS
 from nodes.simulation.occupant import TRUTH
 from nodes.simulation.room import Echoes, SimulatedRoom

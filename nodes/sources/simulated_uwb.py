@@ -7,9 +7,8 @@ import numpy as np
 from pydantic import Field
 
 from flowgraph import Output, StreamType, kernel
-from flowgraph.streams import Array
 from hw.bursts import SPEED_OF_LIGHT_M_PER_S
-from nodes.arrays import ComplexArray, FloatArray
+from nodes.arrays import Array, ComplexArray, FloatArray
 from nodes.kinds import RF_FRAMES
 from nodes.simulation.occupant import TRUTH
 from nodes.simulation.room import Echoes, SimulatedRoom

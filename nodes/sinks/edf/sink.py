@@ -8,8 +8,7 @@ from pathlib import Path
 import numpy as np
 from pydantic import Field
 
-from flowgraph import SIGNAL, Input, OptionalInput, Rows, Signal, state
-from flowgraph.streams import INSTANT_S
+from flowgraph import INSTANT_S, SIGNAL, Input, OptionalInput, Rows, Signal, state
 from nodes.arrays import BoolArray, FloatArray
 from nodes.kinds import EVENTS
 from nodes.sinks.edf.file import EdfFile

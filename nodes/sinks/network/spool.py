@@ -14,7 +14,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from flowgraph.tables.files import replace_file
+from flowgraph import replace_file
 
 # A file is read and dropped whole, so it is small: a millisecond's reading, and a small share of the bound.
 PART_BYTES = 256_000

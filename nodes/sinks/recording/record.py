@@ -6,8 +6,7 @@ from typing import Any
 
 from pydantic import Field
 
-from flowgraph import ROWS, SIGNAL, Input, Rows, Signal, state
-from flowgraph.streams import samples_before
+from flowgraph import ROWS, SIGNAL, Input, Rows, Signal, samples_before, state
 from hw import native
 from nodes.sinks.names import bed_folder
 from nodes.sinks.recording.description import describe

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from flowgraph import InputError
-from flowgraph.cli.options import parse_assignments
+from flowgraph.commands import parse_assignments
 from tests.flowgraph.driving import FLOWGRAPH, command, toy_graph, write_graph
 
 
