@@ -53,6 +53,9 @@ QUIET = 0.1
 # The noise swells and fades with each breath, which puts this many breathing harmonics into an envelope.
 ENVELOPE_HARMONICS = 6
 
+# An envelope levels off at this many times its noise. The corners of a breath go higher, and would outvote the beats.
+ENVELOPE_LIMIT = 4.5
+
 
 class Features(NamedTuple):
     """What one window shows of the heart.
@@ -246,5 +249,5 @@ def heart_features(
         if phasor is not None:
             period = FEATURE_HZ / breathing_hz
             envelope = harmonics.without_breathing(envelope, usable, phasor, period, ENVELOPE_HARMONICS, False)
-        channels[band] = envelope
+        channels[band] = envelope / np.sqrt(1 + (envelope / ENVELOPE_LIMIT) ** 2)
     return Features(channels, wave[: len(picks)] * usable, clutter, 60 * breathing_hz)

@@ -12,7 +12,7 @@ from nodes.arrays import FloatArray, IntArray
 from nodes.estimators.heartbeat.features import FEATURE_HZ, Features
 from nodes.estimators.heartbeat.periodicity import Periodicity
 from nodes.estimators.heartbeat.presence import Presence
-from nodes.estimators.heartbeat.template import FEWEST_BEATS, POLARITIES, REACH, BeatTemplate
+from nodes.estimators.heartbeat.template import FEWEST_BEATS, POLARITIES, REACH, BeatTemplate, stray
 from nodes.estimators.heartbeat.timing import exact_beats
 from nodes.estimators.heartbeat.tracker import Belief, RateTracker, rate_grid
 from nodes.separation.spectra import vertex
@@ -51,6 +51,10 @@ FAINT_BEAT = 0.1
 PLAIN_BEAT = 3.0
 FADED_BEATS = 5
 FADED_SHARE = 0.2
+
+# Beats whose rate is this far from the tracker's, and whose intervals stray by the second share, are not the heart's.
+ASTRAY_RATE = 0.05
+ASTRAY_INTERVALS = 0.08
 
 # A faint heart's rate is withheld for this long after it leaps by so many octaves.
 LEAP_DOUBT_S = 45.0
@@ -163,9 +167,14 @@ class HeartMonitor:
         if confidence < min_confidence or self._is_slip(belief.rate_bpm):
             return {}
 
+        rate_bpm = _mean_rate_bpm(recent, evidence)
+        disputed = abs(rate_bpm / belief.rate_bpm - 1) > ASTRAY_RATE
+        if disputed and stray(beats, self.period_s * FEATURE_HZ) > ASTRAY_INTERVALS:
+            return {}
+
         self.shown = (time_s, belief.rate_bpm)
         self.sighting = Sighting(time_s, self.period_s, features.wave, beats, evidence[beats])
-        return {"rate_bpm": _mean_rate_bpm(recent, evidence), "confidence": confidence}
+        return {"rate_bpm": rate_bpm, "confidence": confidence}
 
     def take_beats(self, at_end: bool = False) -> list[tuple[float, float]]:
         """The beats that are due, each with the interval before it, which is NaN unless that beat was given too."""

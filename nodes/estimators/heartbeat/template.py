@@ -44,6 +44,11 @@ ALIKE = 0.15
 # The scatter of intervals that a train of beats is allowed, as a share of the period.
 TRAIN_SCATTER = 0.07
 
+# A train whose intervals stray from the period by the first share follows something else, such as the corners of the
+# breaths, and its likeness counts for half. No interval counts for more than the second, since a beat may be premature.
+HALF_WORTH_STRAY = 0.1
+FARTHEST_STRAY = 0.2
+
 
 @kernel(fastmath=True)
 def beat_evidence(features: FloatArray, shape: FloatArray, period: float, trust: float) -> FloatArray:
@@ -111,9 +116,13 @@ def _mean_beat(features: Features, beats: IntArray) -> FloatArray:
     return np.tanh(pieces / 2).sum(axis=1) / len(beats)
 
 
-def _shared_power(features: Features, beats: IntArray) -> float:
-    """The power that the beats have in common in their best channel, plus what chance would give."""
-    return float((_mean_beat(features, beats) ** 2).mean(axis=1).max() + CHANCE_POWER / len(beats))
+@kernel
+def stray(beats: IntArray, period: float) -> float:
+    """The mean share by which the intervals of a train differ from the period."""
+    total = 0.0
+    for index in range(1, len(beats)):
+        total += min(abs(math.log((beats[index] - beats[index - 1]) / period)), FARTHEST_STRAY)
+    return total / max(1, len(beats) - 1)
 
 
 def beats_are_alike(wave: FloatArray, beats: IntArray) -> bool:
@@ -162,17 +171,22 @@ class BeatTemplate:
         return beat_train(evidence, period), evidence
 
     def challenge(self, features: Features, period: float, polarities: Iterable[int]) -> None:
-        """Take the shape of a fresh guess, if its beats are more like each other than those of the present shape."""
-        established = self.beats >= FEWEST_BEATS
-        to_beat = TAKEOVER * _shared_power(features, self.find(features, period)[0]) if established else -1.0
+        """Take the shape of a fresh guess, if its beats are worth more than those of the present shape."""
+        to_beat = TAKEOVER * self._worth(features, period) if self.beats >= FEWEST_BEATS else -1.0
         for polarity in polarities:
             guess = self.guess(features, period, polarity)
-            shared = _shared_power(features, guess.find(features, period)[0])
-            if shared > to_beat:
-                self.shape, self.beats, to_beat = guess.shape, min(self.beats, FEWEST_BEATS), shared
+            worth = guess._worth(features, period)
+            if worth > to_beat:
+                self.shape, self.beats, to_beat = guess.shape, min(self.beats, FEWEST_BEATS), worth
 
     def learn(self, features: FloatArray, beat: int, weight: float) -> None:
         """Add the beat at a sample, weighted by how sure it is."""
         self.beats += weight
         around = features[:, beat - REACH : beat + REACH + 1].copy()
         self.shape = self.shape + (around - self.shape) * (weight / min(max(self.beats, FEWEST_BEATS), MEMORY_BEATS))
+
+    def _worth(self, features: Features, period: float) -> float:
+        """The power that its beats share in their best channel, plus what chance would give; less if they stray."""
+        beats = self.find(features, period)[0]
+        shared = (_mean_beat(features, beats) ** 2).mean(axis=1).max() + CHANCE_POWER / len(beats)
+        return float(shared) / (1 + (stray(beats, period) / HALF_WORTH_STRAY) ** 4)
