@@ -139,6 +139,7 @@ class Component(BaseModel):
         log.warning("%snode %s: %s", place, self.context.name or self.type_name, message)
 
     def place(self, context: Context) -> Self:
+        """Say where the node runs. The engine does this, and then `connect`, before it opens a node."""
         self.__dict__["context"] = context
         return self
 
@@ -157,7 +158,16 @@ class Component(BaseModel):
         return [stream for port in connected for stream in (port if isinstance(port, tuple) else (port,))]
 
     def output_streams(self) -> list[StreamType]:
+        """The outputs' types, in the order of what `process` returns."""
         return [getattr(self, name) for name in self.output_ports]
+
+
+AnyNode = TypeVar("AnyNode", bound=Component)
+
+
+def fresh_copy(node: AnyNode) -> AnyNode:
+    """A node with the same parameters in the same place, with no state and not yet connected."""
+    return type(node)(**{name: getattr(node, name) for name in node.model_fields_set}).place(node.context)
 
 
 class Node(Component):

@@ -17,8 +17,10 @@ from flowgraph.executors import Executor
 from flowgraph.graph.plan import BedPlan, Graph
 from flowgraph.runtime.census import BedRecord, Phase
 from flowgraph.runtime.delivery import Delivery
-from flowgraph.runtime.fleet import LOAD_S, Fleet, Loss, ShardRecord
+from flowgraph.runtime.fleet import Fleet, Loss, ShardRecord
 from flowgraph.runtime.messages import Failure, Orders, Report, Settings, Tap
+from flowgraph.runtime.overload import LagWatch
+from flowgraph.runtime.placement import Placement
 
 log = logging.getLogger("flowgraph")
 
@@ -29,16 +31,11 @@ LONGEST_ROUND_S = 60.0
 # The loop turns at least this often, and looks after the beds no more often.
 TURN_S = 0.1
 
-# How long beds wait for the other shards once the first has started, and how long a drain may take.
-GATHER_S = 20.0
+# How long a drain may take.
 DRAIN_S = 30.0
 
 # A bed that was on this many dying shards in a row without getting anywhere is probably what kills them.
 MAX_SHARDS_LOST = 4
-
-# Paced beds this far behind for this long are more than the machines can do, and not a hiccup.
-OVERLOAD_LAG_S = 2.0
-OVERLOAD_FOR_S = 10.0
 
 
 class Supervisor:
@@ -52,7 +49,6 @@ class Supervisor:
         self.fleet: Fleet | None = None
         self.restarts: Counter[str] = Counter()
         self.started_at = time.time()
-        self.overloaded = False
         self.stopping = False
 
         self._calls: SimpleQueue[Callable[[], None]] = SimpleQueue()
@@ -60,10 +56,13 @@ class Supervisor:
         self._pools: dict[tuple[str, int], object] = {}
         self._until_s = math.inf if settings.live else 0.0
         self._give_up_at = math.inf
-        self._tended_at = self._balanced_at = self._on_time_at = time.monotonic()
-        self._gathered = False
-        self._gather_until = math.inf
-        self._stillborn = 0
+        self._tended_at = time.monotonic()
+        self._lag = LagWatch()
+        self._stillborn = 0  # shards in a row that were lost before they had started
+
+    @property
+    def overloaded(self) -> bool:
+        return self._lag.overloaded
 
     @property
     def shards(self) -> list[ShardRecord]:
@@ -103,6 +102,7 @@ class Supervisor:
         self._executor = executor
         self._start_pools()
         self.fleet = fleet = Fleet(executor, self.settings, self._first_orders)
+        self._placement = Placement(fleet, self.settings, executor.can_grow)
         try:
             self._tend(fleet)
             while any(bed.active for bed in self.beds.values()) and time.monotonic() < self._give_up_at:
@@ -126,13 +126,9 @@ class Supervisor:
 
         plans = {plan.id: plan for plan in graph.beds}
         counts = Counter(self._revise(name, plans.get(name)) for name in {**self.beds, **plans})
-        for shard in self.shards:
-            briefing = self._briefing()
-            shard.orders.plugins, shard.orders.topics, shard.orders.pools = (
-                briefing.plugins,
-                briefing.topics,
-                briefing.pools,
-            )
+        briefing = self._briefing()
+        for orders in (shard.orders for shard in self.shards):
+            orders.plugins, orders.topics, orders.pools = briefing.plugins, briefing.topics, briefing.pools
         log.info("graph reloaded: %s", ", ".join(f"{count} {what}" for what, count in sorted(counts.items())))
 
     def _revise(self, name: str, plan: BedPlan | None) -> str:
@@ -175,7 +171,7 @@ class Supervisor:
         for shard in fleet.shards:
             if shard.tick and shard.tick.done() and not shard.tick.exception():
                 self._receive(shard, shard.tick.result())
-        if not self._gathered or self.stopping or time.monotonic() - self._tended_at >= TURN_S:
+        if not self._placement.gathered or self.stopping or time.monotonic() - self._tended_at >= TURN_S:
             self._tend(fleet)
 
         if self.settings.live:
@@ -238,18 +234,18 @@ class Supervisor:
         while not self._calls.empty():
             self._calls.get()()
         for loss in fleet.losses():
-            self._mourn(loss)
+            self._recover_from(loss)
         if self.stopping:
             self._drain()
             return
 
         fleet.fill(sum(not bed.removed for bed in self.beds.values()))
-        self._place(fleet)
+        self.restarts["bed"] += self._placement.place(self.beds.values())
         if self.settings.live:
-            self._balance(fleet)
-            self._watch_lag(fleet)
+            self._placement.balance()
+            self._lag.note(max((shard.lag_s for shard in fleet.shards), default=0.0))
 
-    def _mourn(self, loss: Loss) -> None:
+    def _recover_from(self, loss: Loss) -> None:
         shard = loss.shard
         log.warning("shard %s on %s %s, with %d beds", shard.name, shard.host.names[0], loss.cause, len(shard.beds))
         self.restarts["shard"] += 1
@@ -267,59 +263,6 @@ class Supervisor:
                 self._fail(bed, Failure(f"bed {name}: its shard was lost {bed.shards_lost} times in a row"))
             else:
                 self._left(bed, ended=False)
-
-    def _place(self, fleet: Fleet) -> None:
-        now = time.time()
-        if not self._gathered:
-            ready = [shard.ready for shard in fleet.shards]
-            if any(ready):
-                self._gather_until = min(self._gather_until, now + GATHER_S)
-            if not all(ready) and now < self._gather_until:
-                return
-            self._gathered = True
-
-        for bed in list(self.beds.values()):
-            if bed.phase is not Phase.WAITING and bed.retry_at > now:
-                continue
-            if shard := fleet.choose(bed):
-                self.restarts["bed"] += bed.phase is Phase.FAILED
-                shard.take(bed)
-            elif not any(bed.plan.host in (None, *host.names) for host in fleet.hosts):
-                known = ", ".join(host.names[0] for host in fleet.hosts) or "none"
-                wanted = f"host {bed.plan.host}" if bed.plan.host else "a machine with cores"
-                failure = Failure(f"bed {bed.plan.id}: it needs {wanted}, and the run has {known}")
-                self._wait_for_host(bed, failure._replace(bad_input=not self._executor.can_grow))
-
-    def _wait_for_host(self, bed: BedRecord, failure: Failure) -> None:
-        """A machine may join a cluster at any time, and a live run can wait for it."""
-        over = time.time() - (bed.started_at or self.started_at) > self.settings.duration_s
-        if over or failure.bad_input or not self.settings.live:
-            bed.retry_at = math.inf
-            bed.fail(failure, time.time(), retry=False)
-            log.error("%s", failure.message)
-        elif not bed.homeless:
-            bed.homeless = True
-            log.warning("%s; it waits", failure.message)
-
-    def _balance(self, fleet: Fleet) -> None:
-        if time.monotonic() - self._balanced_at > 3 * LOAD_S:
-            self._balanced_at = time.monotonic()
-            for shard, bed in list(fleet.surplus()):
-                bed.phase = Phase.LEAVING
-                shard.orders.release.append(bed.plan.id)
-
-    def _watch_lag(self, fleet: Fleet) -> None:
-        lag_s = max((shard.lag_s for shard in fleet.shards), default=0.0)
-        if lag_s < OVERLOAD_LAG_S:
-            self._on_time_at = time.monotonic()
-        overloaded = time.monotonic() - self._on_time_at > OVERLOAD_FOR_S
-        if overloaded and not self.overloaded:
-            log.warning(
-                "overloaded: beds are %.0f s behind, and samples will be shed; run fewer beds, or add cores", lag_s
-            )
-        elif self.overloaded and not overloaded:
-            log.warning("no longer overloaded")
-        self.overloaded = overloaded
 
     def _drain(self) -> None:
         for bed in list(self.beds.values()):

@@ -15,7 +15,7 @@ from flowgraph import arrow
 from flowgraph.errors import InputError, RunError
 from flowgraph.graph.plan import Edge, Graph, shared_type
 from flowgraph.graph.problems import suggest
-from flowgraph.node import Context
+from flowgraph.node import Context, fresh_copy
 from flowgraph.runtime import snapshots
 from flowgraph.runtime.messages import Settings, Tally, Topic
 from flowgraph.runtime.runner import restore_state, state_of
@@ -57,6 +57,11 @@ class _Member:
         """A node that comes back under the same key carries on from the state that it left."""
         node = self.node
         return f"{node.context.name} {node.type_name} {node.model_dump_json(exclude_defaults=True)}"
+
+    def renewed(self) -> "_Member":
+        """A node that has been closed can't be opened again, so a copy takes its place."""
+        inputs = {name: getattr(self.node, name) for name in self.node.input_ports}
+        return _Member(fresh_copy(self.node).connect(inputs, self.node.output_streams()), self.sources)
 
 
 class Wardroom:
@@ -107,7 +112,7 @@ class Wardroom:
         try:
             self._swap(members)
         except Exception:
-            self._swap({name: old if old is self.members.get(name) else _copy(old) for name, old in before.items()})
+            self._swap({name: old if old is self.members.get(name) else old.renewed() for name, old in before.items()})
             raise
 
     def _swap(self, members: dict[str, _Member]) -> None:
@@ -190,13 +195,6 @@ class Wardroom:
 
 def _source(edge: Edge) -> Topic | str:
     return edge.node if edge.port else Topic(edge.node)
-
-
-def _copy(member: _Member) -> _Member:
-    old = member.node
-    node = type(old)(**{name: getattr(old, name) for name in old.model_fields_set}).place(old.context)
-    inputs = {name: getattr(old, name) for name in old.input_ports}
-    return _Member(node.connect(inputs, old.output_streams()), member.sources)
 
 
 def _conformed(batch: pa.RecordBatch, node: WardNode) -> pa.RecordBatch:

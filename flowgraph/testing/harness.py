@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flowgraph.node import Component, Node
+from flowgraph.node import AnyNode, Node, fresh_copy
 from flowgraph.ports import Inputs, OptionalInput
 from flowgraph.runtime import snapshots
 from flowgraph.runtime.listener import Listener
@@ -27,7 +27,6 @@ from flowgraph.streams import (
 )
 
 Driver = TypeVar("Driver", NodeRunner, SourceReader)
-AnyNode = TypeVar("AnyNode", bound=Component)
 
 # A source that is run to its end is asked for this much at a time.
 READ_S = 600.0
@@ -91,8 +90,7 @@ def connected_copy(node: AnyNode, inputs: Sequence[Chunk | None]) -> AnyNode:
             raise TypeError(f"input {name} takes {port}, not {wrong[0].kind.name}")
         types[name] = tuple(connected) if isinstance(port, Inputs) else next(iter(connected), None)
 
-    copy = type(node)(**{name: getattr(node, name) for name in node.model_fields_set})
-    return copy.place(node.context).connect(types)
+    return fresh_copy(node).connect(types)
 
 
 def drive(
