@@ -47,10 +47,15 @@ def versions() -> dict[str, str]:
 
 def run_id(resumed: Path | None) -> str:
     """The id of the run in a folder that is being carried on, or else a new one."""
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        if resumed is not None:
-            return str(json.loads((resumed / "run.json").read_text())["run"])
-    return f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}-{secrets.token_hex(4)}"
+    earlier = None if resumed is None else _manifest_in(resumed).get("run")
+    return str(earlier or f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}-{secrets.token_hex(4)}")
+
+
+def _manifest_in(folder: Path) -> dict[str, Any]:
+    """What a folder's run.json says: nothing, if it is missing or damaged."""
+    with suppress(OSError, ValueError, TypeError):
+        return dict(json.loads((folder / "run.json").read_text()))
+    return {}
 
 
 class Store:
@@ -83,8 +88,8 @@ class Store:
         return [*self._earlier_tables(), self._manifest, self.folder / "resolved.yaml", self._state]
 
     def _earlier_tables(self) -> list[Path]:
-        with suppress(OSError, ValueError, KeyError, TypeError):
-            listed = [self.folder / name for name in json.loads(self._manifest.read_text())["tables"]]
+        with suppress(OSError, ValueError, TypeError):
+            listed = [self.folder / name for name in _manifest_in(self.folder).get("tables", ())]
             return [path for path in listed if self.folder.resolve() in path.resolve().parents]
         return []
 
@@ -122,18 +127,26 @@ class Store:
 
     def restore(self, graph: Graph, beds: Mapping[str, BedRecord]) -> dict[str, bytes]:
         """Bring the beds' records to where the run left them, and return the states of its ward nodes."""
+        manifest = _manifest_in(self.folder)
+        if manifest.get("version", FORMAT_VERSION) != FORMAT_VERSION:
+            raise InputError(
+                f"{self._manifest}: these results have version {manifest['version']}, not {FORMAT_VERSION}; "
+                "upgrade Flowgraph to resume them, or choose another --out"
+            )
+
         self._plugins = graph.plugins
         try:
             content = snapshots.decode((self._state / "progress").read_bytes())
             if content["version"] != FORMAT_VERSION:
                 raise ValueError(f"it has version {content['version']}")
-            self._started = json.loads(self._manifest.read_text())["started"]
+            self._started = manifest["started"]
         except (OSError, ValueError, KeyError) as error:
             if not any(table.exists() for table in self._earlier_tables()):
                 self.holds_nothing = self._manifest.exists()
                 return {}
             raise InputError(
-                f"the run in {self.folder} can't be resumed, since its state can't be read ({error})"
+                f"the run in {self.folder} can't be resumed, since its state can't be read ({error}); "
+                "choose another --out"
             ) from None
 
         self._absent = json.loads(content["beds"])

@@ -46,9 +46,7 @@ class CsvTable(TextTable):
     suffix: ClassVar[str] = ".csv"
 
     def header(self) -> bytes:
-        from flowgraph.arrow import table_schema
-
-        return (",".join(map(text_cell, table_schema(self.input).names)) + "\n").encode()
+        return (",".join(map(text_cell, self.arrow_schema.names)) + "\n").encode()
 
     def lines(self, batch: pa.RecordBatch) -> bytes:
         return "".join(",".join(row) + "\n" for row in zip(*map(_cells, batch.columns), strict=True)).encode()

@@ -26,11 +26,15 @@ TRIAL_ROWS = 1000
 
 
 class TableFile(WardNode):
+    """A stream of all beds in one file, which is named with `suffix` unless it has a `path`."""
+
     suffix: ClassVar[str]
 
     input = Input(ROWS, SIGNAL)
 
     path: Path | None = Field(None, description="The file, relative to --out. By default it has the node's name.")
+
+    _failing: bool = False
 
     @cached_property
     def file(self) -> Path:
@@ -44,12 +48,31 @@ class TableFile(WardNode):
 
     @state
     def columns(self) -> list[str]:
-        return list(self.input.columns)
+        """Those between `bed` and `time_utc`. A file keeps the columns that it began with."""
+        from flowgraph.arrow import table_columns
+
+        return list(table_columns(self.input))
+
+    @cached_property
+    def arrow_schema(self) -> pa.Schema:
+        import pyarrow as pa
+
+        from flowgraph.arrow import table_schema
+
+        given = table_schema(self.input)
+        return pa.schema(map(given.field, ["bed", *self.columns, "time_utc"]))
 
     def check_resumable(self, size: int) -> None:
         """Refuse to add to a file that is not as the run left it. `size` is in the unit of `committed`."""
-        if self.columns != list(self.input.columns):
-            raise InputError(f"{self.file} has other columns than this graph gives; choose another --out")
+        from flowgraph.arrow import table_columns
+
+        given = table_columns(self.input)
+        if gone := [name for name in self.columns if name not in given]:
+            raise InputError(
+                f"{self.file} has a column {gone[0]}, which this graph lacks; choose another --out"
+            )
+        if added := [name for name in given if name not in self.columns]:
+            self.warn(f"{self.file} was begun without {', '.join(added)}, and goes on so; a new --out gets them")
         if size < self.committed:
             raise InputError(f"{self.file} is shorter than the run left it, so the run can't be carried on")
 
@@ -60,8 +83,6 @@ class TableFile(WardNode):
     @property
     def backlog(self) -> int:
         return sum(batch.num_rows for batch in self.waiting) if self._failing else 0
-
-    _failing: bool = False
 
     def process(self, batch: pa.RecordBatch, stream: StreamType) -> None:
         self.waiting.append(batch)
@@ -77,7 +98,7 @@ class TableFile(WardNode):
         for count in (TRIAL_ROWS, len(rows)) if self._failing else (len(rows),):
             self._failing = True
             try:
-                self.committed = self.append(self.waiting[0].slice(0, count))
+                self.committed = self.append(self.waiting[0].slice(0, count).select(self.arrow_schema.names))
             except OSError as error:
                 if rows.nbytes > MAX_WAITING_BYTES:
                     raise RunError(f"can't write {self.file} ({error.strerror}), and no more rows can wait") from error
@@ -92,12 +113,14 @@ class TableFile(WardNode):
 
 
 class TextTable(TableFile):
-    """A file of lines. `committed` counts bytes."""
+    """A file of lines. Set `suffix`, and write `lines`. `committed` counts bytes."""
 
     def header(self) -> bytes:
+        """What the file begins with."""
         return b""
 
     def lines(self, batch: pa.RecordBatch) -> bytes:
+        """Some rows as whole lines."""
         raise NotImplementedError
 
     def open(self) -> None:

@@ -24,15 +24,9 @@ PART_ROWS = 30_000
 
 
 class ParquetTable(TableFile):
-    """`committed` counts rows, and each part is named after its first."""
+    """Parquet, with the version of the results in its metadata. `committed` counts rows."""
 
     suffix: ClassVar[str] = ".parquet"
-
-    @cached_property
-    def arrow_schema(self) -> pa.Schema:
-        from flowgraph.arrow import table_schema
-
-        return table_schema(self.input).with_metadata(FORMAT)
 
     @cached_property
     def last_part(self) -> list[pa.RecordBatch]:
@@ -98,12 +92,13 @@ class ParquetTable(TableFile):
         if len(parts) == 1:
             shutil.copyfile(parts[0], whole)
             return
-        with pq.ParquetWriter(whole, self.arrow_schema) as writer:
+        with pq.ParquetWriter(whole, self.arrow_schema.with_metadata(FORMAT)) as writer:
             for part in parts:
                 for batch in pq.ParquetFile(part).iter_batches():
                     writer.write_batch(batch)
 
     def _part(self, first_row: int) -> Path:
+        """Each part is named after its first row."""
         return self.file / f"{first_row:015}.parquet"
 
     def _parts(self) -> list[Path]:
@@ -114,5 +109,5 @@ class ParquetTable(TableFile):
         import pyarrow.parquet as pq
 
         content = pa.BufferOutputStream()
-        pq.write_table(pa.Table.from_batches(batches, self.arrow_schema), content)
+        pq.write_table(pa.Table.from_batches(batches, self.arrow_schema.with_metadata(FORMAT)), content)
         replace_file(self._part(first_row), content.getvalue().to_pybytes())

@@ -5,16 +5,17 @@ from contextlib import contextmanager
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
+from pyarrow.csv import read_csv
 
-from flowgraph import Context, Kind, arrow
+from flowgraph import Context, InputError, Kind, arrow
 from flowgraph.tables import CsvTable, ParquetTable, parquet
 
 STREAM = Kind("note", columns={"size": float}).stream()
 
 
-def opened(cls, folder, committed=0):
-    table = cls().place(Context("", "table", folder)).connect({"input": STREAM})
-    table.committed = committed
+def opened(cls, folder, committed=0, stream=STREAM):
+    table = cls().place(Context("", "table", folder)).connect({"input": stream})
+    table.committed, table.columns = committed, list(STREAM.columns)
     table.open()
     return table
 
@@ -22,7 +23,7 @@ def opened(cls, folder, committed=0):
 def add(table, times_s, bed="a"):
     times_s = np.array(times_s, float)
     piece = arrow.Piece(bed, {"time_s": times_s, "size": np.where(times_s == 2, np.nan, -times_s)}, np.nan)
-    table.process(arrow.to_table([piece], STREAM), STREAM)
+    table.process(arrow.to_table([piece], table.input), table.input)
     table.commit()
 
 
@@ -77,6 +78,30 @@ def test_rows_after_the_saved_commit_are_not_repeated_on_resuming(cls, tmp_path,
     resumed.close()
 
     assert times(resumed) == list(range(8))
+
+
+def test_a_resumed_table_keeps_its_columns_when_its_stream_has_gained_one(cls, tmp_path, caplog):
+    table = opened(cls, tmp_path)
+    add(table, [0, 1])
+    table.close()
+
+    wider = STREAM.replace(columns={"time_s": float, "weight": float, "size": float})
+    resumed = opened(cls, tmp_path, table.committed, wider)
+    add(resumed, [3])
+    resumed.close()
+
+    stored = read_csv(table.file) if cls is CsvTable else pq.read_table(table.file)
+    assert stored.column_names == ["bed", "time_s", "size", "time_utc"]
+    assert stored["size"].to_pylist() == [0, -1, -3]
+    assert "was begun without weight" in caplog.text
+
+
+def test_a_table_is_not_resumed_when_its_stream_has_lost_a_column(cls, tmp_path):
+    table = opened(cls, tmp_path)
+    add(table, [0, 1])
+
+    with pytest.raises(InputError, match="has a column size, which this graph lacks"):
+        opened(cls, tmp_path, table.committed, STREAM.replace(columns={"time_s": float}))
 
 
 def test_a_write_that_fails_damages_nothing_and_its_rows_wait(cls, tmp_path):
