@@ -19,7 +19,10 @@ class WardNode(Component):
     """
 
     def process(self, batch: pa.RecordBatch, stream: StreamType) -> pa.RecordBatch | None:
-        """Take new rows of the input whose type is `stream`, and return any rows for the output."""
+        """Take new rows of the input whose type is `stream`, and return any rows for the output.
+
+        Columns that are left out are unknown, and `time_utc` may be given in whole milliseconds of Unix time.
+        """
         raise NotImplementedError
 
     def commit(self) -> None:
@@ -39,4 +42,9 @@ class WardNode(Component):
     @property
     def backlog(self) -> int:
         """How many messages have been accepted and not yet delivered."""
+        return 0
+
+    @property
+    def dropped(self) -> int:
+        """How many messages have been accepted and then lost, for want of room, since the node was opened."""
         return 0

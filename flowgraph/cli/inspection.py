@@ -28,7 +28,6 @@ def validate(graph: GraphName, beds: Beds = None, assignments: Assignments = Non
 def show(
     graph: GraphName,
     format: Annotated[Format, typer.Option(help="A listing, a flat graph file, or a diagram.")] = Format.text,
-    mermaid: Annotated[bool, typer.Option("--mermaid", help="The same as --format mermaid.")] = False,
     beds: Beds = None,
     assignments: Assignments = None,
 ) -> None:
@@ -37,7 +36,7 @@ def show(
 
     writers = {Format.text: render.to_text, Format.yaml: render.to_yaml, Format.mermaid: render.to_mermaid}
     checked = flowgraph.load(graph, params=parse_assignments(assignments), beds=beds)
-    print(writers[Format.mermaid if mermaid else format](checked), end="")
+    print(writers[format](checked), end="")
 
 
 def nodes(

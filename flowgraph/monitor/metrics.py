@@ -14,7 +14,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 
 from flowgraph.monitor.history import number, status_kind
-from flowgraph.monitor.views import STALE, Views, label_of, state_of
+from flowgraph.monitor.views import STALE, Views, state_of
 from flowgraph.runtime.census import Phase
 from flowgraph.runtime.fleet import ShardRecord
 from flowgraph.runtime.messages import Histogram
@@ -113,14 +113,17 @@ class RunCollector(Collector):
         yield _gauge("shard_lag_seconds", "How far its slowest bed is behind.", lags_s, "shard")
         yield _gauge("checkpoint_age_seconds", "The age of the oldest checkpoint of a shard's beds.", ages_s, "shard")
         yield _gauge("queue_depth_samples", "Samples that wait.", queues, "shard", "queue")
-        yield _counter("restarts", "Shards that were replaced, and beds that were tried again.", restarts, "of")
+        yield _counter("restarts", "Shards that were replaced, and beds that were tried again.", restarts, "component")
 
     def _sinks(self) -> Iterator[Metric]:
         delivery = self._run.delivery
-        backlogs = {name: member.node.backlog for name, member in dict(delivery.ward.members).items()}
+        nodes = {name: member.node for name, member in dict(delivery.ward.members).items()}
+        backlogs = {name: node.backlog for name, node in nodes.items()}
+        dropped = {name: node.dropped for name, node in nodes.items()}
         failed = dict.fromkeys(dict(delivery.ward.failures), 1) | dict.fromkeys(backlogs, 0)
 
         yield _gauge("sink_backlog_messages", "Messages accepted and not yet delivered.", backlogs, "sink")
+        yield _counter("sink_dropped_messages", "Messages accepted and then lost, for want of room.", dropped, "sink")
         yield _gauge("sink_failed", "1 if a ward node raised an error and was stopped.", failed, "sink")
         yield _gauge("storage_failing", "1 while results can't be written.", {(): bool(delivery.storage_error)})
 
@@ -140,13 +143,13 @@ class RunCollector(Collector):
         yield _gauge("bed_reading_age_seconds", "The time since a bed's last reading, or its start.", ages_s, "bed")
         if self._with_readings:
             readings = {(name, column): row.get(column) for name, row in rows.items() for column in kind.readings}
-            yield _gauge("bed_reading", "A bed's latest reading, while it has one.", readings, "bed", "column")
+            yield _gauge("bed_reading", "A bed's latest reading, while it has one.", readings, "bed", "reading")
 
     def _histories(self) -> Iterator[Metric]:
         history, kind = self._views.history, status_kind(self._run)
         pasts = {bed.plan.id: past for bed in self._views.beds() if (past := history.of(bed.plan.id, kind))}
-        names = [label_of(column, kind)[0].lower() for column in kind.readings]
-        known = {(bed, name): past.known[place] for bed, past in pasts.items() for place, name in enumerate(names)}
+        columns = list(enumerate(kind.readings))
+        known = {(bed, column): past.known[place] for bed, past in pasts.items() for place, column in columns}
         raised = {(bed, event): 1 for bed, past in pasts.items() for event in past.raised}
         declared = (name for name in (*kind.display.alarms, *kind.display.warnings) if name not in kind.states)
 

@@ -97,8 +97,7 @@ class Views:
         kind = status_kind(self.run)
         return {
             "graph": self.run.graph.name,
-            "started": self.run.started_at,
-            "time": time.time(),
+            "started_at": self.run.started_at,
             "problems": self._problems(),
             "states": kind.states,
             "readings": [_reading(column, kind) for column in kind.readings],
@@ -160,17 +159,13 @@ def state_of(bed: BedRecord, fresh: bool) -> str:
     return STALE if not fresh and bed.phase in _ON_A_SHARD else bed.state
 
 
-def label_of(column: str, kind: Kind) -> tuple[str, str]:
-    return kind.display.labels.get(column, (column, ""))
-
-
 def finite(value: Any) -> Any:
     """JSON has no word for NaN or infinity."""
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _reading(column: str, kind: Kind) -> dict[str, str]:
-    label, unit = label_of(column, kind)
+    label, unit = kind.display.labels.get(column, (column, ""))
     return {"column": column, "label": label, "unit": unit}
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from pydantic import Field
 
-from flowgraph import Input, Kind, Output, StreamType, WardNode, state
+from flowgraph import Input, Kind, Output, Rows, StreamType, WardNode, state
 from nodes.kinds import STATES, VITALS
 
 if TYPE_CHECKING:
@@ -31,18 +31,17 @@ SUMMARY = Kind(
 
 @dataclass
 class Totals:
-    """Of one bed. `origin` is the Unix time of its time 0, or NaN."""
+    """Of one bed. `utc_ms` is the Unix time of its last row, where that is known."""
 
     start_s: float
     time_s: float = 0.0
-    origin: float = math.nan
+    utc_ms: int | None = None
     seconds: dict[str, int] = field(default_factory=dict)
     counts: list[int] = field(default_factory=lambda: [0] * len(RATES))
     sums_bpm: list[float] = field(default_factory=lambda: [0.0] * len(RATES))
 
     def add(self, time_s: float, utc_ms: int | None, bed_state: str, rates_bpm: list[float | None]) -> None:
-        self.time_s = time_s
-        self.origin = math.nan if utc_ms is None else utc_ms / 1000 - time_s
+        self.time_s, self.utc_ms = time_s, utc_ms
         self.seconds[bed_state] = self.seconds.get(bed_state, 0) + 1
         for index, rate_bpm in enumerate(rates_bpm):
             if rate_bpm is not None:
@@ -96,10 +95,8 @@ class Summary(WardNode, type="ward.summary"):
         return self._table(sorted(totals.items()))
 
     def _table(self, finished: list[tuple[str, Totals]]) -> pa.RecordBatch | None:
-        from flowgraph.arrow import Piece, to_table
-
-        pieces = [
-            Piece(bed, {name: np.array([value], float) for name, value in totals.row().items()}, totals.origin)
-            for bed, totals in finished
-        ]
-        return to_table(pieces, self.output) if pieces else None
+        if not finished:
+            return None
+        rows = [{"bed": bed, **totals.row(), "time_utc": totals.utc_ms} for bed, totals in finished]
+        stream = SUMMARY.stream(columns={"bed": str, **self.output.columns, "time_utc": int})
+        return Rows(stream, {name: np.array([row[name] for row in rows], object) for name in stream.columns}).batch

@@ -54,7 +54,7 @@ groups:
         expr: increase(flowgraph_restarts_total[10m]) > 3
         labels: {severity: critical}
         annotations:
-          summary: There were more than three {{ $labels.of }} restarts in ten minutes.
+          summary: There were more than three {{ $labels.component }} restarts in ten minutes.
           description: The run's log names the bed, the node and the cause.
 
       - alert: FlowgraphEngineRestartLoop
@@ -74,6 +74,13 @@ groups:
         annotations:
           summary: Sink {{ $labels.sink }} has {{ $value | printf "%.0f" }} messages waiting.
           description: Its destination is down or slow. Messages wait on disk until the spool is full.
+
+      - alert: FlowgraphSinkDropping
+        expr: increase(flowgraph_sink_dropped_messages_total[5m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: Sink {{ $labels.sink }} is losing messages, because its spool is full.
+          description: Bring its destination back, or raise its spool_mb.
 
       - alert: FlowgraphSinkFailed
         expr: flowgraph_sink_failed == 1

@@ -118,13 +118,13 @@ tests:
   - name: a bed that keeps failing is a loop, but not one replaced shard
     interval: 15s
     input_series:
-      - {series: 'flowgraph_restarts_total{of="bed"}', values: 0 4 5 5 6+0x60}
-      - {series: 'flowgraph_restarts_total{of="shard"}', values: 0 1+0x63}
+      - {series: 'flowgraph_restarts_total{component="bed"}', values: 0 4 5 5 6+0x60}
+      - {series: 'flowgraph_restarts_total{component="shard"}', values: 0 1+0x63}
     alert_rule_test:
       - alertname: FlowgraphRestartLoop
         eval_time: 2m
         exp_alerts:
-          - exp_labels: {severity: critical, of: bed}
+          - exp_labels: {severity: critical, component: bed}
             exp_annotations:
               summary: There were more than three bed restarts in ten minutes.
               description: The run's log names the bed, the node and the cause.
@@ -160,6 +160,22 @@ tests:
             exp_annotations:
               summary: Sink fhir has 1440 messages waiting.
               description: Its destination is down or slow. Messages wait on disk until the spool is full.
+
+  - name: a full spool alerts while it loses messages
+    interval: 15s
+    input_series:
+      - {series: 'flowgraph_sink_dropped_messages_total{sink="fhir"}', values: 0 0 40+0x40}
+      - {series: 'flowgraph_sink_dropped_messages_total{sink="mqtt"}', values: 0+0x42}
+    alert_rule_test:
+      - {alertname: FlowgraphSinkDropping, eval_time: 15s, exp_alerts: []}
+      - alertname: FlowgraphSinkDropping
+        eval_time: 30s
+        exp_alerts:
+          - exp_labels: {severity: critical, sink: fhir}
+            exp_annotations:
+              summary: Sink fhir is losing messages, because its spool is full.
+              description: Bring its destination back, or raise its spool_mb.
+      - {alertname: FlowgraphSinkDropping, eval_time: 10m, exp_alerts: []}
 
   - name: a stopped sink and a full disk alert at once
     interval: 15s

@@ -23,7 +23,7 @@ let early = [];
 // Samples and details wait for the next ward, which says whether they are of a new run, and makes their tiles.
 function hear(message) {
   if (!message.ward) return early.push(message);
-  if (ward && ward.started !== message.ward.started) {
+  if (ward && ward.started_at !== message.ward.started_at) {
     tiles.clear();
     closeView();
   }

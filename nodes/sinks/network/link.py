@@ -27,11 +27,18 @@ class Message(NamedTuple):
         try:
             fields = json.loads(line)
             message = cls(*(fields[name] for name in cls._fields))
-            return (
-                message if fields["version"] == VERSION and list(map(type, message)) == [str, str, str, bool] else None
-            )
+            is_sound = fields["version"] == VERSION and list(map(type, message)) == [str, str, str, bool]
         except (ValueError, KeyError, TypeError):
             return None
+        return message if is_sound else None
+
+
+def version_of(line: bytes) -> int:
+    """The version of a spooled message, or 0 if the line is damaged."""
+    try:
+        return int(json.loads(line)["version"])
+    except (ValueError, KeyError, TypeError, OverflowError):
+        return 0
 
 
 class Unavailable(Exception):

@@ -6,17 +6,18 @@ import hashlib
 import time
 from collections.abc import Iterable
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 from urllib.parse import urlsplit
 from uuid import UUID
 
 from pydantic import ConfigDict, Field, field_validator
 
-from flowgraph import RunError, StreamType, WardNode, state
+from flowgraph import InputError, RunError, StreamType, WardNode, state
 from nodes.sinks.names import safe_name
 from nodes.sinks.network.courier import Courier
 from nodes.sinks.network.endpoint import Endpoint, parse_url
-from nodes.sinks.network.link import VERSION, Link, Message
+from nodes.sinks.network.link import VERSION, Link, Message, version_of
 from nodes.sinks.network.spool import Spool
 from nodes.sinks.rows import Row, plain_rows, to_json
 
@@ -33,6 +34,22 @@ GOODBYE_S = 1.0
 def stable_id(*parts: object) -> str:
     """A UUID that depends on its parts alone."""
     return str(UUID(bytes=hashlib.sha1(to_json(parts).encode(), usedforsecurity=False).digest()[:16], version=5))
+
+
+def _open_spool(folder: Path, limit_bytes: int) -> Spool:
+    """What a later release has left is not touched, since that release can still deliver it."""
+    try:
+        spool = Spool(folder, limit_bytes)
+    except BlockingIOError:
+        raise RunError(f"another run is using {folder}; stop it, or choose another --out") from None
+
+    _, oldest = spool.peek(1)
+    if oldest and (version := version_of(oldest[0])) > VERSION:
+        spool.close()
+        raise InputError(
+            f"{folder}: its messages have version {version}, not {VERSION}; upgrade Flowgraph, or move the folder away"
+        )
+    return spool
 
 
 class NetworkSink(WardNode):
@@ -109,10 +126,7 @@ class NetworkSink(WardNode):
     def open(self) -> None:
         folder = self.context.out / "spool" / safe_name(f"{self.context.name}.{self.type_name.rpartition('.')[2]}")
         link = self.link()
-        try:
-            self._spool = spool = Spool(folder, round(self.spool_mb * 1e6))
-        except BlockingIOError:
-            raise RunError(f"another run is using {folder}; stop it, or choose another --out") from None
+        self._spool = spool = _open_spool(folder, round(self.spool_mb * 1e6))
 
         if (again := folder / "resend.jsonl").exists():
             spool.put(line + b"\n" for line in again.read_bytes().splitlines() if line.strip())
@@ -175,3 +189,8 @@ class NetworkSink(WardNode):
     def backlog(self) -> int:
         spool = self._spool
         return 0 if spool is None else len(spool)
+
+    @property
+    def dropped(self) -> int:
+        spool = self._spool
+        return 0 if spool is None else spool.dropped

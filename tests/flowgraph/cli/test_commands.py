@@ -35,7 +35,7 @@ def test_a_shipped_graph_is_found_by_name_and_a_users_nodes_py_does_no_harm(tmp_
 
 
 def test_show_nodes_and_schema_describe_what_there_is():
-    assert command("show", "ward", "--mermaid").stdout.startswith("flowchart LR")
+    assert command("show", "ward", "--format", "mermaid").stdout.startswith("flowchart LR")
     assert "  path: path (default null)" in command("nodes", "sink.csv").stdout
     assert "did you mean sink.csv?" in command("nodes", "sink.cvs").stderr
     assert json.loads(command("schema").stdout)["required"] == ["version"]

@@ -87,5 +87,9 @@ class Stuck(WardNode, type="tank.stuck"):
     def backlog(self):
         return self.rows
 
+    @property
+    def dropped(self):
+        return min(self.rows, 3)
+
     def process(self, batch, stream):
         self.rows += batch.num_rows

@@ -24,8 +24,8 @@ def test_each_bed_has_its_state_quality_coverage_and_the_age_of_its_reading(farm
     assert metrics["flowgraph_bed_signal_quality_ratio", "murky"] == 0.75
     assert ("flowgraph_bed_signal_quality_ratio", "silent") not in metrics
     assert metrics["flowgraph_bed_rows_total", "silent"] == 1
-    assert metrics["flowgraph_bed_covered_rows_total", "silent", "depth"] == 1
-    assert metrics["flowgraph_bed_covered_rows_total", "murky", "depth"] == 0
+    assert metrics["flowgraph_bed_covered_rows_total", "silent", "depth_cm"] == 1
+    assert metrics["flowgraph_bed_covered_rows_total", "murky", "depth_cm"] == 0
 
     ages_s = {bed: metrics["flowgraph_bed_reading_age_seconds", bed] for bed in ("plain", "silent", "murky")}
     assert ages_s["plain"] < 3 <= min(ages_s["silent"], ages_s["murky"])
@@ -44,6 +44,7 @@ def test_events_restarts_and_backlog_are_counted(farm):
     assert metrics["flowgraph_restarts_total", "bed"] >= 1
     assert metrics["flowgraph_restarts_total", "shard"] == 0
     assert metrics["flowgraph_sink_backlog_messages", "stuck"] >= metrics["flowgraph_rows_out_total", "tank"] > 0
+    assert metrics["flowgraph_sink_dropped_messages_total", "stuck"] == 3
 
 
 def test_a_shard_reports_its_load_speed_and_checkpoints(farm):
@@ -63,7 +64,7 @@ def test_no_series_is_labelled_by_both_bed_and_node(farm):
 
 
 def test_readings_are_not_exported_unasked(farm):
-    assert "depth_cm" not in farm.get("/metrics").text
+    assert "flowgraph_bed_reading" not in {key[0] for key in farm.metrics()}
 
 
 def test_readings_are_exported_on_request_and_a_removed_bed_leaves_no_series(tmp_path):

@@ -164,11 +164,12 @@ def test_a_full_spool_keeps_the_newest_and_says_so(server, tmp_path, caplog):
     with opened(Webhook(url=server.url, spool_mb=0.01), tmp_path, EVENTS) as sink:
         sink.process(events(200), EVENTS)
         sink.commit()
-        kept = sink.backlog
+        kept, dropped = sink.backlog, sink.dropped
         server.answer_first()
         finish(sink)
 
     assert 20 < kept < 50
+    assert dropped == 200 - kept
     assert starts(server.taken) == list(range(200 - kept, 200))
     assert f"{200 - kept} messages are lost" in caplog.text
 
