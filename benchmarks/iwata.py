@@ -36,7 +36,7 @@ Method = Callable[[FloatArray], FloatArray]
 METHODS: dict[str, Method] = {
     "Band-pass alone": lambda values: zero_phase(values, RATE_HZ, *IWATA_BAND_HZ, IWATA_POLES),
     **{f"Vector {n}, 2 s": partial(svd_matched_filter, rate_hz=RATE_HZ, component=n) for n in (1, 2, 3, 4, 5)},
-    **{f"Vector 3, {lag_s} s": partial(svd_matched_filter, rate_hz=RATE_HZ, lag_s=lag_s) for lag_s in (1, 1.5, 3)},
+    **{f"Vector 3, {s} s": partial(svd_matched_filter, rate_hz=RATE_HZ, template_s=s) for s in (1, 1.5, 3)},
 }
 
 

@@ -7,7 +7,7 @@ params:
 nodes:
   faults: {type: quality.faults, input: iq}
   decimate: {type: filter.decimate, input: iq}
-  balance: {type: calibrate.balance, input: decimate, file: "${calibration}"}
+  balance: {type: calibrate.balance, input: decimate, path: "${calibration}"}
   gate: {type: quality.gate, input: balance, model: "${gate_model}"}
   demodulate: {type: demodulate.auto, input: {input: balance, movement: gate}}
   bridge: {type: filter.bridge, input: demodulate}

@@ -20,7 +20,7 @@ nodes:
     length_s: 120
   chest: {use: chains/arctangent.yaml, input: radar}
 
-  pulse: {type: separate.svd_matched_filter, input: chest, band_hz: [0.6, 2.5], lag_s: 2, component: "${component}"}
+  pulse: {type: separate.svd_matched_filter, input: chest, band_hz: [0.6, 2.5], template_s: 2, component: "${component}"}
   beats: {type: estimate.peak_beats, input: pulse, band_hz: [0.6, 2.5]}
 
   # The paper's records last 20 s. It gives no breathing rate.

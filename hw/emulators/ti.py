@@ -139,7 +139,7 @@ class Dca1000Emulator(_RadarEmulator):
         waveform = Script(cfg).waveform()
         self.card = Card(address, host)
         super().__init__(self.card, cfg, 1 / waveform.frame_period_s, faults)
-        self.parameters = {"card": self.card.name, "host": str(self.card.host), **self.parameters}
+        self.parameters = {"card_address": self.card.name, "host_address": str(self.card.host), **self.parameters}
 
         self._packing = Packing(waveform, "four_lane" if waveform.likely_lanes == 4 else "two_lane")
         self._starts = self._sent = 0

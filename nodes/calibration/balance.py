@@ -30,20 +30,20 @@ class Balance(Node, type="calibrate.balance"):
     input = Input(IQ)
     output = Output(IQ)
 
-    file: InputPath | None = Field(None, description="A calibration saved by `flowgraph calibrate --save`.")
+    path: InputPath | None = Field(None, description="A calibration saved by `flowgraph calibrate --save`.")
     amplitude_imbalance: float | None = Field(None, ge=0.01, le=100, description="Gain of Q relative to I.")
     phase_imbalance_deg: float | None = Field(None, gt=-90, lt=90, description="Departure from quadrature.")
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
-        if self.file and (self.amplitude_imbalance, self.phase_imbalance_deg) != (None, None):
-            raise ValueError("give either file or the imbalance itself, not both")
+        if self.path and (self.amplitude_imbalance, self.phase_imbalance_deg) != (None, None):
+            raise ValueError("give either path or the imbalance itself, not both")
         return self
 
     @cached_property
     def imbalance(self) -> Imbalance | None:
-        if self.file:
-            return Calibration.load(self.file).imbalance
+        if self.path:
+            return Calibration.load(self.path).imbalance
         if (self.amplitude_imbalance, self.phase_imbalance_deg) == (None, None):
             return None
         return Imbalance(self.amplitude_imbalance or 1.0, math.radians(self.phase_imbalance_deg or 0.0))

@@ -10,12 +10,12 @@ from flowgraph import INSTANT_S, SIGNAL, Input, Node, Output, Signal, state
 from nodes.arrays import Array
 
 
-def bridge_gaps(values: Array, longest: int) -> Array:
-    """Draw a straight line across each gap of up to `longest` samples. Longer ones, and those at the ends, stay."""
+def bridge_gaps(values: Array, max_gap_samples: int) -> Array:
+    """Draw a straight line across each gap of up to that length. Longer ones, and those at the ends, stay."""
     known = np.flatnonzero(np.isfinite(values).reshape(len(values), -1).all(axis=1))
     lengths = np.diff(known) - 1
     bridged = values.copy()
-    for gap in np.flatnonzero((lengths > 0) & (lengths <= longest)):
+    for gap in np.flatnonzero((lengths > 0) & (lengths <= max_gap_samples)):
         before, after = known[gap : gap + 2]
         bridged[before:after] = np.linspace(values[before], values[after], after - before, endpoint=False)
     return bridged

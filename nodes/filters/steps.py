@@ -45,7 +45,9 @@ class RepairSteps(Node, type="filter.steps"):
     input = Input(DISPLACEMENT)
     output = Output(DISPLACEMENT)
 
-    threshold: float = Field(6.5, gt=1, description="How many times rougher than its surroundings a jump must be.")
+    threshold: float = Field(
+        6.5, gt=1, le=1e6, description="How many times rougher than its surroundings a jump must be."
+    )
 
     @property
     def delay_s(self) -> float:

@@ -11,6 +11,7 @@ from pydantic import Field
 
 from flowgraph import Input, Node, Output, Signal, StreamType, Table, Windows, kernel, state
 from nodes.arrays import FloatArray
+from nodes.filters.seconds import require_seconds
 from nodes.kinds import DISPLACEMENT, QUALITY
 
 # Presence is judged over this long, which holds most of the slowest breath, and not on less than the second figure.
@@ -117,7 +118,7 @@ class DisplacementQuality(Node, type="quality.displacement"):
     output = Output(QUALITY)
     sees_gaps: ClassVar[bool] = True
 
-    movement_ratio: float = Field(4.0, gt=1, description="How many times faster than usual a movement is.")
+    threshold: float = Field(4.0, gt=1, le=1000, description="How many times faster than usual a movement is.")
 
     @state
     def windows(self) -> Windows:
@@ -136,8 +137,7 @@ class DisplacementQuality(Node, type="quality.displacement"):
         return False
 
     def output_type(self) -> StreamType:
-        if self.input.rate_hz < 4:
-            raise ValueError(f"chest motion at {self.input.rate_hz:g} Hz is too slow to judge; it takes 4 Hz or more")
+        require_seconds(self.input)
         return self.input.as_kind(QUALITY, rate_hz=1.0)
 
     def process(self, motion: Signal) -> Table:
@@ -177,10 +177,10 @@ class DisplacementQuality(Node, type="quality.displacement"):
             return bool(too_fast) and _is_smooth(last_second)
 
         usual = np.sort(self.agitations, axis=0)[int(USUAL_QUANTILE * len(self.agitations))]
-        self.agitations.append(np.minimum(latest, self.movement_ratio * usual))
+        self.agitations.append(np.minimum(latest, self.threshold * usual))
 
         # Breathing that resumes after an apnea is much faster than the heartbeat alone, but not much rougher.
-        faster, rougher = latest > self.movement_ratio * usual
+        faster, rougher = latest > self.threshold * usual
         moving = faster and (rougher or too_fast)
         if moving or rougher:
             self.disturbed_at_s = time_s

@@ -1,6 +1,7 @@
 """The movement gate of Hoang 2023 (3.2.2): features of the I/Q, and a classifier, each second."""
 
 from functools import cached_property
+from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
@@ -15,12 +16,15 @@ from nodes.quality.model import SHIPPED, GateModel
 
 
 def movement_scores(
-    iq: ComplexArray, rate_hz: float, carrier_hz: float | None = None, model: GateModel | None = None
+    iq: ComplexArray, rate_hz: float, carrier_hz: float | None = None, model: str | Path | None = None
 ) -> FloatArray:
-    """A score for each whole second: above a half for a movement, NaN where samples are lost."""
-    model = model or GateModel.load(SHIPPED / "default.json")
-    features = features_by_second(iq, rate_hz, carrier_hz, model.window_s)
-    return np.array([model.score(row) if np.isfinite(row).all() else np.nan for row in features])
+    """A score for each whole second: above a half for a movement, NaN where samples are lost.
+
+    `model` is a file from `flowgraph train`, in place of the shipped one.
+    """
+    classifier = GateModel.load(Path(model or SHIPPED / "default.json"))
+    features = features_by_second(iq, rate_hz, carrier_hz, classifier.window_s)
+    return np.array([classifier.score(row) if np.isfinite(row).all() else np.nan for row in features])
 
 
 class Gate(Node, type="quality.gate"):

@@ -63,13 +63,18 @@ KURTOSIS_MARGIN = 4.0
 MIN_RHYTHM = 0.7
 
 
-def shows_life(iq: ComplexArray, rate_hz: float, shape: Shape | None = None) -> bool:
-    """Whether 3 to 30 s of I/Q hold breathing or a heartbeat. Give their shape if it is known already."""
+def shows_life(iq: ComplexArray, rate_hz: float) -> bool:
+    """Whether 3 to 30 s of I/Q hold breathing or a heartbeat."""
+    return has_rhythm(iq, rate_hz, recognise(iq, rate_hz))
+
+
+def has_rhythm(iq: ComplexArray, rate_hz: float, shape: Shape) -> bool:
+    """Whether I/Q of that shape swings as a chest might."""
     fall, line = step_spectrum(iq, rate_hz)
     if line > MIN_LINE:
         return True
 
-    shape, smooth = shape or recognise(iq, rate_hz), fall > MIN_FALL
+    smooth = fall > MIN_FALL
     if shape.residual < MAX_PATH_WIDTH * shape.length:
         half_a_circle = shape.arc is not None and shape.arc.span_rad > math.pi
         return (smooth or _is_bent(iq, shape)) and _turns(iq, rate_hz, shape) >= THIN_TURNS - half_a_circle

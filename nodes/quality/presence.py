@@ -14,7 +14,7 @@ from nodes.arrays import ComplexArray
 from nodes.calibration.arc import power
 from nodes.demodulation.shapes import Shape, principal_axis, recognise
 from nodes.quality.features import motion_share
-from nodes.quality.life import MIN_FALL, shows_life, step_spectrum
+from nodes.quality.life import MIN_FALL, has_rhythm, shows_life, step_spectrum
 
 # Signs of life are sought in up to this much signal, which holds the slowest breath, and in no less than the second.
 WINDOW_S = 20
@@ -143,7 +143,7 @@ class Presence:
 
     def _judge(self, window: ComplexArray) -> str:
         shape = recognise(window, self.rate_hz)
-        if self._age_s >= SHORTEST_S and shows_life(window, self.rate_hz, shape):
+        if self._age_s >= SHORTEST_S and has_rhythm(window, self.rate_hz, shape):
             self._remember(shape)
             return "measuring"
         if self.person and self.disturbed and self._has_calmed():
@@ -167,7 +167,7 @@ class Presence:
             return False
         latest = self._seconds[-SURELY_EMPTY_AFTER_S:]
         shape = recognise(window := np.concatenate(latest), self.rate_hz)
-        if shows_life(window, self.rate_hz, shape):
+        if has_rhythm(window, self.rate_hz, shape):
             self._seconds, self._steps, self._age_s = latest, self._steps[-len(latest) :], len(latest)
             self._remember(shape)
         return not self.disturbed

@@ -18,12 +18,12 @@ FEWEST_SLIPS = 3
 MIN_SMOOTHNESS = 0.3
 
 
-def is_undersampled(phase: FloatArray) -> bool:
+def is_undersampled(phase_rad: FloatArray) -> bool:
     """Whether steps keep flipping from one half turn to the other, as they do when the true ones grow beyond it."""
-    if len(phase) < 4 or phase.min() < -WRAPPED_RAD or phase.max() > 2 * WRAPPED_RAD:
+    if len(phase_rad) < 4 or phase_rad.min() < -WRAPPED_RAD or phase_rad.max() > 2 * WRAPPED_RAD:
         return False
 
-    changes = np.diff((np.diff(phase) + math.pi) % (2 * math.pi))
+    changes = np.diff((np.diff(phase_rad) + math.pi) % (2 * math.pi))
     slips = np.count_nonzero(np.abs(changes) > math.pi)
     return bool(slips >= FEWEST_SLIPS and np.cos(np.diff(changes)).mean() > MIN_SMOOTHNESS)
 

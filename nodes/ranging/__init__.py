@@ -1,6 +1,6 @@
 """From the frames of FMCW and impulse radars to the motion of one chest."""
 
-from nodes.ranging.clutter import subtract_mean, subtract_previous, subtract_singular, subtract_trend
+from nodes.ranging.clutter import subtract_mean, subtract_previous, subtract_svd, subtract_trend
 from nodes.ranging.downconversion import downconvert
 from nodes.ranging.fft import range_fft
 from nodes.ranging.movement import autocorrelation_width, bin_spread, movement_energy
@@ -17,7 +17,7 @@ __all__ = [
     "range_fft",
     "subtract_mean",
     "subtract_previous",
-    "subtract_singular",
+    "subtract_svd",
     "subtract_trend",
     "sum_bins",
 ]

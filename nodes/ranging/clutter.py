@@ -28,7 +28,7 @@ def subtract_trend(profiles: Array) -> Array:
     return subtract_mean(profiles) - np.multiply.outer(ramp, np.tensordot(ramp, profiles, axes=1))
 
 
-def subtract_singular(profiles: Array, components: int = 1) -> Array:
+def subtract_svd(profiles: Array, components: int = 1) -> Array:
     """Take off the strongest singular components, which are the clutter wherever that outshines the person."""
     matrix = profiles.reshape(len(profiles), -1).astype(np.complex128)
     courses, strengths, patterns = np.linalg.svd(matrix, full_matrices=False)
@@ -45,15 +45,13 @@ class Clutter(Node, type="range.clutter"):
     input = Input(RANGE_PROFILE)
     output = Output(RANGE_PROFILE)
 
-    method: Literal["mean", "difference", "trend", "svd"] = Field("mean", description="What stands for the clutter.")
-    window_s: float = Field(
-        10.0, gt=0, le=600, description="The length of a segment, and the delay; not for difference."
-    )
+    method: Literal["mean", "previous", "trend", "svd"] = Field("mean", description="What stands for the clutter.")
+    window_s: float = Field(10.0, gt=0, le=600, description="The length of a segment, and the delay; not for previous.")
     components: int = Field(1, ge=1, le=100, description="How many singular components are clutter, for svd.")
 
     @property
     def delay_s(self) -> float:
-        return 0.0 if self.method == "difference" else self.length / self.input.rate_hz
+        return 0.0 if self.method == "previous" else self.length / self.input.rate_hz
 
     @cached_property
     def length(self) -> int:
@@ -66,7 +64,7 @@ class Clutter(Node, type="range.clutter"):
 
     def process(self, profiles: Signal) -> Array:
         joined = np.concatenate((self.held, profiles.values))
-        if self.method == "difference":
+        if self.method == "previous":
             self.held = joined[-1:]
             return subtract_previous(joined)[-len(profiles) :]
 
@@ -75,9 +73,9 @@ class Clutter(Node, type="range.clutter"):
         return np.concatenate([joined[:0], *map(self._clean, segments)])
 
     def flush(self) -> Array | None:
-        return self._clean(self.held) if len(self.held) and self.method != "difference" else None
+        return self._clean(self.held) if len(self.held) and self.method != "previous" else None
 
     def _clean(self, segment: Array) -> Array:
         if self.method == "svd":
-            return subtract_singular(segment, self.components)
+            return subtract_svd(segment, self.components)
         return subtract_trend(segment) if self.method == "trend" else subtract_mean(segment)

@@ -13,7 +13,7 @@ from nodes.separation.projective import lpnr
 from nodes.separation.selection import choose_modes
 from nodes.separation.singular import hankel_svd, svd_matched_filter, svd_template
 from nodes.separation.stitching import Separated
-from nodes.separation.two_radars import complex_fastica, rotate, two_radar_separation
+from nodes.separation.two_radars import complex_fastica, rotate_iq, two_radar_separation
 from nodes.separation.variational import vmd
 from nodes.separation.wavelets import wavelet_separation
 from nodes.separation.windowed_modes import online_vmd
@@ -37,7 +37,7 @@ __all__ = [
     "online_emd",
     "online_vmd",
     "polynomial_fit",
-    "rotate",
+    "rotate_iq",
     "svd_matched_filter",
     "svd_template",
     "two_radar_separation",

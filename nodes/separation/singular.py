@@ -47,37 +47,37 @@ def hankel_svd(signal: ArrayLike, components: int = 2) -> FloatArray:
     return sums / np.convolve(np.ones(len(values) - lag + 1), np.ones(lag))
 
 
-def svd_template(signal: ArrayLike, rate_hz: float, lag_s: float = 2.0, component: int = 3) -> FloatArray:
+def svd_template(signal: ArrayLike, rate_hz: float, template_s: float = 2.0, component: int = 3) -> FloatArray:
     """A singular vector of the trajectory matrix, counted from 1, as a heartbeat (Iwata et al. 2021, section 3.2).
 
     As in the paper the signal keeps its offset, which takes up the first vector if it is large.
     """
-    require_positive(rate_hz=rate_hz, lag_s=lag_s, component=component)
-    return _singular_vectors(checked(signal), round(lag_s * rate_hz), component)[-1]
+    require_positive(rate_hz=rate_hz, template_s=template_s, component=component)
+    return _singular_vectors(checked(signal), round(template_s * rate_hz), component)[-1]
 
 
 def svd_matched_filter(
     signal: ArrayLike,
     rate_hz: float,
     band_hz: tuple[float, float] = IWATA_BAND_HZ,
-    lag_s: float = 2.0,
+    template_s: float = 2.0,
     component: int = 3,
 ) -> FloatArray:
     """The band-passed signal, correlated with the template that the unfiltered one gives (Iwata et al. 2021).
 
     The scale is relative. The sign, which the method leaves open, is the one that agrees with the band-passed signal.
     """
-    template = svd_template(signal, rate_hz, lag_s, component)
+    template = svd_template(signal, rate_hz, template_s, component)
     band = zero_phase(checked(signal), rate_hz, *band_hz, IWATA_POLES)
     matched = np.correlate(band, template / np.abs(template).sum(), "same")
     return matched if matched @ band >= 0 else -matched
 
 
-def _require_short(stream: StreamType, lag_s: float, components: int, name: str) -> None:
-    if not components <= stream.samples(lag_s) <= LONGEST_LAG:
+def _require_short(stream: StreamType, length_s: float, components: int, name: str) -> None:
+    if not components <= stream.samples(length_s) <= LONGEST_LAG:
         raise ValueError(
-            f"{name} holds {stream.samples(lag_s)} samples at {stream.rate_hz:g} Hz, but must hold from {components} "
-            f"to {LONGEST_LAG}; change it, or put filter.decimate first"
+            f"{name} holds {stream.samples(length_s)} samples at {stream.rate_hz:g} Hz, but must hold from "
+            f"{components} to {LONGEST_LAG}; change it, or put filter.decimate first"
         )
 
 
@@ -107,20 +107,20 @@ class SvdMatchedFilter(StitchedNode, type="separate.svd_matched_filter"):
     output = Output(DISPLACEMENT)
 
     band_hz: Band = Field(IWATA_BAND_HZ, description="The band-pass before the matched filter.")
-    lag_s: float = Field(2.0, gt=0, le=300, description="The length of the template.")
+    template_s: float = Field(2.0, gt=0, le=300, description="The length of the template.")
     component: int = Field(3, ge=1, le=100, description="Which singular vector is the template, counted from 1.")
 
     def check_input(self, stream: StreamType) -> None:
         stream.require_below_nyquist(self.band_hz[1], "the top of band_hz")
-        _require_short(stream, self.lag_s, self.component, "lag_s")
-        if self.window_s < 2 * self.lag_s:
-            raise ValueError(f"window_s must be at least twice lag_s; raise it to {2 * self.lag_s:g}")
+        _require_short(stream, self.template_s, self.component, "template_s")
+        if self.window_s < 2 * self.template_s:
+            raise ValueError(f"window_s must be at least twice template_s; raise it to {2 * self.template_s:g}")
 
     def output_type(self) -> StreamType:
         super().output_type()
         return self.input.replace(unit="relative")
 
     def transform(self, window: FloatArray) -> FloatArray:
-        if len(window) < self.input.samples(2 * self.lag_s):
+        if len(window) < self.input.samples(2 * self.template_s):
             return window * np.nan
-        return svd_matched_filter(window, self.rate_hz, self.band_hz, self.lag_s, self.component)
+        return svd_matched_filter(window, self.rate_hz, self.band_hz, self.template_s, self.component)

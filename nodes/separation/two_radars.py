@@ -27,7 +27,7 @@ NEGLIGIBLE_POWER = 1e-14
 PHASES = 90
 
 
-def rotate(iq: ArrayLike) -> ComplexArray:
+def rotate_iq(iq: ArrayLike) -> ComplexArray:
     """Centre each row of I/Q samples and turn it, never mirroring, until its longest axis lies along I."""
     values = np.asarray(iq, dtype=complex)
     centred = values - values.mean(axis=-1, keepdims=True)
@@ -86,7 +86,8 @@ def two_radar_separation(
     """
     if np.shape(first) != np.shape(second):
         raise InputError(f"the radars gave {np.size(first)} and {np.size(second)} samples; align them first")
-    return _choose_parts(complex_fastica(rotate(np.stack((first, second)))), rate_hz, breathing_band_hz, heart_band_hz)
+    components = complex_fastica(rotate_iq(np.stack((first, second))))
+    return _choose_parts(components, rate_hz, breathing_band_hz, heart_band_hz)
 
 
 def _choose_parts(
@@ -134,7 +135,7 @@ class TwoRadars(StitchedNode, type="separate.two_radars"):
         return self.deal(self.stitcher.feed(np.stack((first.values, second.values), axis=1), self.transform))
 
     def transform(self, window: ComplexArray) -> Separated:
-        components, converged = _fastica(rotate(window.T))
+        components, converged = _fastica(rotate_iq(window.T))
         if not converged and not self.warned:
             self.warn(f"FastICA did not converge in {MAX_ROUNDS} rounds for a window; its last step is used")
             self.warned = True

@@ -1,7 +1,5 @@
 """The decompositions on streams, window by window. For VMD, this is Li's online VMD (Li 2020, section 4.1)."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
@@ -13,24 +11,44 @@ from nodes.separation.checks import checked, require_positive
 from nodes.separation.decomposition import Decomposition, warn_unsettled
 from nodes.separation.empirical import ceemdan, eemd, emd
 from nodes.separation.stitching import FEWEST_SAMPLES, Overlap, StitchedNode, Stitcher, WindowLength
-from nodes.separation.variational import Backend, vmd
+from nodes.separation.variational import VMDPY_ITERATIONS, Backend, vmd
 
 # CEEMDAN holds all its noises at once: this many samples of them, with a mode of each, take 800 MB.
 MAX_NOISE_SAMPLES = 50_000_000
 
 
 def online_vmd(
-    signal: ArrayLike, rate_hz: float, window_s: float = 10.0, overlap: float = 0.9, modes: int = 5, **settings: Any
+    signal: ArrayLike,
+    rate_hz: float,
+    window_s: float = 10.0,
+    overlap: float = 0.9,
+    modes: int = 5,
+    alpha: float = 2000.0,
+    *,
+    tau: float = 0.0,
+    tolerance: float = 1e-7,
+    max_iterations: int = VMDPY_ITERATIONS,
+    backend: Backend = "numba",
+    quiet: bool = False,
 ) -> Decomposition:
     """VMD of sliding windows, stitched with Gaussian weights. The other settings are those of `vmd`."""
     require_positive(rate_hz=rate_hz, window_s=window_s, modes=modes)
     values, length = checked(signal), round(window_s * rate_hz)
     if min(length, len(values)) < FEWEST_SAMPLES or not 0 <= overlap < 1:
         raise InputError(f"the signal and a window need {FEWEST_SAMPLES} samples, and overlap lies from 0 to below 1")
-    quiet, outcomes = settings.pop("quiet", False), []
+    outcomes = []
 
     def transform(window: FloatArray) -> FloatArray:
-        found = vmd(window, modes, quiet=True, **settings)
+        found = vmd(
+            window,
+            modes,
+            alpha,
+            tau=tau,
+            tolerance=tolerance,
+            max_iterations=max_iterations,
+            backend=backend,
+            quiet=True,
+        )
         outcomes.append((found.converged, found.iterations))
         return found.modes
 

@@ -18,26 +18,26 @@ TABLE_POINTS = 2001
 BEAT_S = 1.6
 
 
-def li_breath(phase: FloatArray, power: float = 3) -> FloatArray:
-    """A power of a half sine, for a phase from 0 to 1 (Li 2020, eq. 2.2)."""
-    return np.abs(np.sin(np.pi * phase)) ** power
+def li_breath(progress: FloatArray, power: float = 3) -> FloatArray:
+    """A power of a half sine, as the breath progresses from 0 to 1 (Li 2020, eq. 2.2)."""
+    return np.abs(np.sin(np.pi * progress)) ** power
 
 
-def iwata_breath(phase: FloatArray, inhale: float = 0.5, decay: float = 0.2) -> FloatArray:
+def iwata_breath(progress: FloatArray, inhale: float = 0.5, decay: float = 0.2) -> FloatArray:
     """A parabola in and an exponential out (Iwata 2021, eq. 11, without the stray t^2 of its second branch).
 
     `inhale` and the time constant `decay` are shares of the cycle; the defaults are the paper's 2 s and 0.8 s of 4 s.
     """
     exhale = 1 - inhale
     rest = np.exp(-exhale / decay)
-    rising = phase * (1 - phase) / (inhale * exhale)
-    falling = (np.exp(-(phase - inhale) / decay) - rest) / (1 - rest)
-    return np.where(phase <= inhale, rising, falling)
+    rising = progress * (1 - progress) / (inhale * exhale)
+    falling = (np.exp(-(progress - inhale) / decay) - rest) / (1 - rest)
+    return np.where(progress <= inhale, rising, falling)
 
 
-def rounded_breath(phase: FloatArray, inhale: float = 0.38, pause: float = 0.12) -> FloatArray:
+def rounded_breath(progress: FloatArray, inhale: float = 0.38, pause: float = 0.12) -> FloatArray:
     """Half a cosine in, a slower one out, and a pause."""
-    return np.sin(np.pi * np.interp(phase, [0, inhale, 1 - pause], [0, 0.5, 1])) ** 2
+    return np.sin(np.pi * np.interp(progress, [0, inhale, 1 - pause], [0, 0.5, 1])) ** 2
 
 
 def li_beat(time_s: FloatArray, pulse_s: float = 0.05, cutoff_hz: float = 1.0) -> FloatArray:
@@ -65,12 +65,12 @@ def _bell(time_s: FloatArray, centre_s: float, width_s: float) -> FloatArray:
 @cache
 def breath_table(shape: BreathShape, power: float = 3) -> FloatArray:
     """One breath, from onset to onset."""
-    phase = np.linspace(0, 1, TABLE_POINTS)
+    progress = np.linspace(0, 1, TABLE_POINTS)
     if shape == "iwata":
-        return iwata_breath(phase)
+        return iwata_breath(progress)
     if shape == "rounded":
-        return rounded_breath(phase)
-    return li_breath(phase, 2 if shape == "sine" else power)
+        return rounded_breath(progress)
+    return li_breath(progress, 2 if shape == "sine" else power)
 
 
 @cache

@@ -47,8 +47,10 @@ class Dca1000(TiRadar, type="source.dca1000"):
 
     chirps = Output(CHIRPS)
 
-    card: CardAddress = Field(description="The card's address; add :PORT if its command port is not 4096.")
-    host: HostAddress = Field(description="This computer's address on that network; add :PORT if data go not to 4098.")
+    card_address: CardAddress = Field(description="The card's address; add :PORT if its command port is not 4096.")
+    host_address: HostAddress = Field(
+        description="This computer's address on that network; add :PORT if data go not to 4098."
+    )
     lanes: Literal[2, 4] | None = Field(
         None, description="4 on xWR12xx and 14xx, else 2; by default as `config` implies."
     )
@@ -57,7 +59,7 @@ class Dca1000(TiRadar, type="source.dca1000"):
 
     @property
     def device_key(self) -> str:
-        return f"dca1000 {self.card}"
+        return f"dca1000 {self.card_address}"
 
     @cached_property
     def setup(self) -> Setup:
@@ -65,7 +67,7 @@ class Dca1000(TiRadar, type="source.dca1000"):
         packing = Packing(waveform, "four_lane" if (self.lanes or waveform.likely_lanes) == 4 else "two_lane")
         if not packing.possible:
             raise ValueError(f"{self.config}: two lanes can't carry an odd number of samples; change that, or lanes")
-        card, host = Address.parse(self.card), Address.parse(self.host)
+        card, host = Address.parse(self.card_address), Address.parse(self.host_address)
         return Setup(card, host, packing, self.packet_delay_us, self.command_port, self.script.commands)
 
     def output_type(self) -> StreamType:

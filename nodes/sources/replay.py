@@ -14,7 +14,7 @@ from nodes.sinks.recording.description import stream_from
 from nodes.sources.file import as_input_error
 
 # Samples that say nothing but that time passes.
-CLOCK = Kind("clock", dtype="float32")
+TICKS = Kind("ticks", dtype="float32")
 
 # The columns that hold a time of the stream, and not a duration.
 INSTANTS = ("time_s", "start_s", "end_s")
@@ -77,9 +77,9 @@ class Replay(ArchiveSource, type="source.replay"):
 
 
 class ReplayRows(ArchiveSource, type="source.replay_rows"):
-    """Replay rows that sink.record has written. They are on the output `rows`; `clock` only keeps their time."""
+    """Replay rows that sink.record has written. They are on the output `rows`; `ticks` only keeps their time."""
 
-    clock = Output(CLOCK)
+    ticks = Output(TICKS)
     rows = Output(ROWS)
 
     _position: int | None = None
@@ -90,7 +90,7 @@ class ReplayRows(ArchiveSource, type="source.replay_rows"):
         if not self.archive.holds_rows:
             raise ValueError(f"{self.path} holds a signal of {self.archive.stream['kind']}; use source.replay")
         rows = self.recorded_type()
-        return CLOCK.stream(self.archive.clock_hz, started_at=rows.started_at), rows
+        return TICKS.stream(self.archive.clock_hz, started_at=rows.started_at), rows
 
     def read(self, start: int, count: int) -> tuple[Array, list[dict[str, Any]]] | None:
         if not (span := self.span(start, count)):
@@ -105,7 +105,7 @@ class ReplayRows(ArchiveSource, type="source.replay_rows"):
         while self._next is not None and self._next["time_s"] <= until_s:
             due.append(self._shifted(self._next))
             self._next = next(self._upcoming, None)
-        return np.zeros(len(span), CLOCK.dtype), due
+        return np.zeros(len(span), TICKS.dtype), due
 
     def _rows_after(self, position: int | None) -> Iterator[dict[str, Any]]:
         """A row can come a little ahead of its time, so the search begins in the file before."""

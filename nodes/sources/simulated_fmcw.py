@@ -60,7 +60,7 @@ class SimulatedFmcw(SimulatedRoom, type="source.simulated_fmcw"):
 
     chirps = Output(CHIRPS)
     truth = Output(TRUTH)
-    neighbour = Output(TRUTH)
+    neighbour_truth = Output(TRUTH)
 
     waveform: WaveformName = Field("lyu-adult", description="One of Lyu's two; if left out, the one for the patient.")
     rate_hz: float = Field(20.0, ge=2, le=2000, description="Frames a second; if left out, as the waveform gives them.")

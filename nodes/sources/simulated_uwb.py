@@ -44,9 +44,9 @@ def pulses(distance_m: FloatArray, amplitude: ComplexArray, samples: int, wavele
 class SimulatedUwb(SimulatedRoom, type="source.simulated_uwb"):
     """A simulated person under an IR-UWB radar like the XeThru X4: RF frames, the truth, and that of a neighbour."""
 
-    frames = Output(RF_FRAMES)
+    rf_frames = Output(RF_FRAMES)
     truth = Output(TRUTH)
-    neighbour = Output(TRUTH)
+    neighbour_truth = Output(TRUTH)
 
     rate_hz: float = Field(25.0, ge=2, le=2000, description="Frames a second.")
     carrier_hz: float = Field(7.29e9, ge=3e9, le=10e9, description="The pulse's centre frequency.")
@@ -81,4 +81,4 @@ class SimulatedUwb(SimulatedRoom, type="source.simulated_uwb"):
         return (self.gain * frames).astype(np.float32)
 
     def _pulses(self, echoes: Echoes) -> FloatArray:
-        return pulses(*echoes, self.frames.shape[0], SPEED_OF_LIGHT_M_PER_S / self.carrier_hz)
+        return pulses(*echoes, self.rf_frames.shape[0], SPEED_OF_LIGHT_M_PER_S / self.carrier_hz)

@@ -33,7 +33,7 @@ def test_hoangs_features_of_a_steady_turn_are_those_of_physics():
 @pytest.mark.parametrize("published", [False, True])
 def test_the_gate_does_not_depend_on_gain_or_offset(published):
     iq = simulate_cw(70, scene=SCENE).signal.values
-    model = GateModel.load(SHIPPED / ("hoang.json" if published else "default.json"))
+    model = SHIPPED / ("hoang.json" if published else "default.json")
 
     scores = [movement_scores(scaled, 100, K_BAND_HZ, model) for scaled in (iq, 1e-5 * iq, 900 * iq + 2048 + 2048j)]
 

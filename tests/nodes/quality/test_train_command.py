@@ -26,9 +26,7 @@ def test_a_gate_trained_on_labelled_recordings_marks_another_persons_movements(l
 
     outcome = typed("train", *labelled, "--out", out, "--carrier", 24.125e9, "--classifier", classifier)
 
-    marked = (
-        movement_scores(simulate_cw(60, seed=9, scene=SCENE).signal.values, 100, 24.125e9, GateModel.load(out)) > 0.5
-    )
+    marked = movement_scores(simulate_cw(60, seed=9, scene=SCENE).signal.values, 100, 24.125e9, out) > 0.5
     assert all(f"bed{seed}.csv" in outcome.printed for seed in range(3))
     assert np.mean(marked == np.isin(np.arange(60), np.r_[15:23, 40:48])) > 0.9
 

@@ -84,7 +84,7 @@ def test_simulated_neonates_are_within_the_targets(radar):
 @pytest.mark.parametrize("name", ["neonatal", "uwb", "mixed"])
 def test_every_bed_of_a_shipped_ward_reads_its_own_person(name):
     graph = flowgraph.load(name, beds=None if name == "mixed" else 2)
-    collected = ["radar.truth", "radar.neighbour"]
+    collected = ["radar.truth", "radar.neighbour_truth"]
     results = flowgraph.run(graph, duration_s=40, executor="local", realtime=False, collect=collected)
     results.raise_for_failures()
 
@@ -93,6 +93,6 @@ def test_every_bed_of_a_shipped_ward_reads_its_own_person(name):
 
     expected = last_rates("radar.truth")
     if name == "mixed":
-        expected["bay-far"] = last_rates("radar.neighbour")["bay-far"]
+        expected["bay-far"] = last_rates("radar.neighbour_truth")["bay-far"]
         assert abs(expected["bay-far"] - expected["bay-near"]) > 2
     assert last_rates("vitals") == pytest.approx(expected, abs=1)

@@ -81,7 +81,7 @@ def test_a_gate_without_bins_is_refused(edges, complaint):
         run_node(RangeGate(near_m=edges[0], far_m=edges[1]), chest_and_wall(1))
 
 
-@pytest.mark.parametrize("method", ["mean", "difference", "trend", "svd"])
+@pytest.mark.parametrize("method", ["mean", "previous", "trend", "svd"])
 def test_clutter_removal_leaves_the_chest_and_takes_the_wall(method):
     power = np.mean(np.abs(run_node(Clutter(method=method), chest_and_wall(25)).values[:, 0]) ** 2, axis=0)
 

@@ -134,7 +134,7 @@ def test_lpnr_takes_out_most_of_the_noise_at_the_published_settings():
 def test_rotation_lays_an_arc_along_i_without_mirroring_it():
     arc = 2 - 1j + np.exp(1j * np.linspace(0.5, 1.5, 50))
 
-    turned = separation.rotate(arc)
+    turned = separation.rotate_iq(arc)
 
     assert np.ptp(turned.real) == pytest.approx(2 * np.sin(0.5))
     np.testing.assert_allclose(np.diff(np.unwrap(np.angle(np.diff(turned)))), 1 / 49)
@@ -159,7 +159,7 @@ def test_two_radars_bring_out_a_heartbeat_that_neither_shows():
     found = run_node(TwoRadars(), *(signal(IQ, view, 20) for view in views))
 
     assert likeness(found[0].values, breathing) > 0.95
-    assert likeness(found[1].values, heart) > 0.9 > 0.2 > likeness(separation.rotate(views[0]).real, heart)
+    assert likeness(found[1].values, heart) > 0.9 > 0.2 > likeness(separation.rotate_iq(views[0]).real, heart)
 
 
 def test_the_envelope_peaks_at_each_heart_sound_once_its_lag_is_allowed_for():

@@ -234,7 +234,7 @@ def test_no_address_has_a_default(node_class):
     with pytest.raises(ValidationError) as refusal:
         node_class()
 
-    assert {"port", "address", "card"} & {problem["loc"][0] for problem in refusal.value.errors()}
+    assert {"port", "address", "card_address"} & {problem["loc"][0] for problem in refusal.value.errors()}
 
 
 def test_emulator_serves_on_loopback_only():
