@@ -21,7 +21,8 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace results th
 def parse_assignments(assignments: Sequence[str] | None) -> dict[str, Any]:
     """The values of --set, read as YAML. What is not YAML, or would lose characters as YAML, is text."""
     from flowgraph.graph import document
-    from flowgraph.graph.problems import Problems
+    from flowgraph.graph.problems import Place, Problems
+    from flowgraph.graph.values import Value
 
     params = {}
     for assignment in assignments or ():
@@ -34,7 +35,7 @@ def parse_assignments(assignments: Sequence[str] | None) -> dict[str, Any]:
         if text.lstrip().startswith(("[", "{")):
             problems.raise_any()
         elif value is None or value.text != text.strip().strip("'\""):
-            value = document.Value(text, document.NOTHING.place)
+            value = Value.of(text, Place(""))
         assert value is not None
         params[name.strip()] = value.plain()
     return params

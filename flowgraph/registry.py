@@ -58,6 +58,6 @@ def load_installed() -> dict[str, str]:
 
 
 def node_types() -> dict[str, type[Component]]:
-    """Every known node class by its type name, in alphabetical order."""
+    """Every node class by its type name, in alphabetical order. A type that begins with _ is private, and left out."""
     load_installed()
-    return dict(sorted(DECLARED.items()))
+    return {name: cls for name, cls in sorted(DECLARED.items()) if not name.startswith("_")}

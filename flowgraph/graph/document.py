@@ -1,96 +1,38 @@
-"""YAML as a tree in which every value remembers its place."""
-
-from __future__ import annotations
+"""Reading YAML into values that remember their places."""
 
 import codecs
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML
-from ruamel.yaml.composer import MaxDepthExceededError
+from ruamel.yaml.composer import Composer, MaxDepthExceededError
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, ScalarNode
 from ruamel.yaml.reader import ReaderError
 
-from flowgraph.graph.problems import Place, Problems, suggest
+from flowgraph.graph.problems import Place, Problems
+from flowgraph.graph.values import MAX_NESTING, MAX_VALUES, Value
 
 # Far above any real graph, and low enough that a wrong or hostile file is refused at once.
 MAX_FILE_BYTES = 2_000_000
-MAX_NESTING = 50
-MAX_VALUES = 200_000  # with aliases expanded
+MAX_ENTRIES = 2000  # of one mapping
+MAX_NUMBER_LENGTH = 100
 
 _TAG = "tag:yaml.org,2002:"
 _TOO_DEEP = f"nested more than {MAX_NESTING} deep"
 
 
-@dataclass(frozen=True)
-class Value:
-    """`data` is a dict or list of Values, or a scalar, whose spelling is `text`. `key_place` is that of its key."""
-
-    data: Any
-    place: Place
-    text: str = ""
-    key_place: Place | None = None
-
-    @classmethod
-    def of(cls, data: Any, place: Place) -> Value:
-        """Python data as a tree."""
-        if isinstance(data, Mapping):
-            return cls({str(key): cls.of(item, place) for key, item in data.items()}, place)
-        if isinstance(data, list | tuple):
-            return cls([cls.of(item, place) for item in data], place)
-        return cls(data, place, str(data))
-
-    @property
-    def key(self) -> Place:
-        return self.key_place or self.place
-
-    def plain(self) -> Any:
-        if isinstance(self.data, dict):
-            return {key: item.plain() for key, item in self.data.items()}
-        return [item.plain() for item in self.data] if isinstance(self.data, list) else self.data
-
-    def entries(self, what: str, problems: Problems, keys: Collection[str] | None = None) -> dict[str, Value]:
-        """This mapping's entries, without any that are not among `keys`."""
-        if not isinstance(self.data, dict):
-            if self.data is not None:
-                problems.add(self.place, f"{what} must be a mapping of `name: value`, not {self.describe()}")
-            return {}
-        for key, item in self.data.items():
-            if keys is not None and key not in keys:
-                problems.add(item.key, f"unknown key {key} in {what}{suggest(key, keys)}")
-        return {key: item for key, item in self.data.items() if keys is None or key in keys}
-
-    def items(self) -> list[Value]:
-        """This list's items. A single value stands for a list of one."""
-        return self.data if isinstance(self.data, list) else [] if self.data is None else [self]
-
-    def name(self, what: str, problems: Problems) -> str | None:
-        """A scalar as it was spelt, so that `01` stays 01."""
-        if self.data is None or isinstance(self.data, dict | list) or not self.text.strip():
-            problems.add(self.place, f"{what} must be text, not {self.describe()}")
-            return None
-        return self.text
-
-    def whole_number(self, what: str, problems: Problems, lowest: int, highest: int) -> int | None:
-        if type(self.data) is int and lowest <= self.data <= highest:
-            return self.data
-        problems.add(self.place, f"{what} must be a whole number from {lowest} to {highest}, not {self.describe()}")
-        return None
-
-    def describe(self) -> str:
-        if isinstance(self.data, dict | list):
-            return "a list" if isinstance(self.data, list) else "a mapping"
-        return "nothing" if self.data is None else f"{self.data!r:.60}"
-
-
-NOTHING = Value(None, Place(""))
-
-
 class _Refused(Exception):
-    """Carries a place and a message, when the file can't be read any further."""
+    """Carries the parser's mark and a message, when the file can't be read any further."""
+
+
+class _WaryComposer(Composer):
+    """Stops at a mapping that is too long, since parsing the rest would take seconds."""
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        if isinstance(parent, MappingNode) and len(parent.value) >= MAX_ENTRIES:
+            raise _Refused(parent.start_mark, f"a mapping may have {MAX_ENTRIES} entries, such as nodes or parameters")
+        return super().compose_node(parent, index)
 
 
 def read(path: Path, asked_at: Place, problems: Problems) -> Value | None:
@@ -107,10 +49,16 @@ def read(path: Path, asked_at: Place, problems: Problems) -> Value | None:
     try:
         return parse(raw.decode(_encoding(raw)), str(path), problems)
     except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        place = Place(str(path), line, error.start - raw.rfind(b"\n", 0, error.start))
-        problems.add(place, f"byte 0x{raw[error.start]:02x} is not {error.encoding.upper()}; save the file as UTF-8")
-        return None
+        fault = error
+
+    # Which code page it is can't be told, but in a comment that does not matter.
+    tree = parse(raw.decode(_encoding(raw), errors="replace"), str(path), problems)
+    if tree is not None and "\N{REPLACEMENT CHARACTER}" not in str(tree.plain()):
+        return tree
+    line = raw.count(b"\n", 0, fault.start) + 1
+    place = Place(str(path), line, fault.start - raw.rfind(b"\n", 0, fault.start))
+    problems.add(place, f"byte 0x{raw[fault.start]:02x} is not {fault.encoding.upper()}; save the file as UTF-8")
+    return None
 
 
 def _encoding(raw: bytes) -> str:
@@ -125,11 +73,16 @@ def _encoding(raw: bytes) -> str:
 
 
 def parse(text: str, source: str, problems: Problems) -> Value | None:
+    # Each value ends in a comma or a line end, and counting those takes no time, unlike parsing.
+    if text.count(",") + text.count("\n") > MAX_VALUES:
+        problems.add(Place(source, 1, 1), f"a graph file may have {MAX_VALUES:,} values; is this the right file?")
+        return None
+
     reader = _TreeReader(source, problems)
     try:
         return reader.read(text)
     except _Refused as refusal:
-        problems.add(*refusal.args)
+        problems.add(reader.place(refusal.args[0]), refusal.args[1])
     except (MaxDepthExceededError, RecursionError) as error:
         mark = getattr(error, "problem_mark", None)
         problems.add(reader.place(mark) if mark else Place(source, 1, 1), _TOO_DEEP)
@@ -148,6 +101,8 @@ def _yaml_hint(text: str, line: int) -> str:
     written = "".join(text.splitlines()[max(line - 1, 0) : line + 1])  # a fault may show a line late
     if "\t" in written:
         return "; indent with spaces, not tabs"
+    if "```" in written:
+        return "; delete the lines of ``` that were copied with it"
     if "\xa0" in written:
         return "; this line or the one above holds a no-break space, where YAML needs a plain one"
     return '; inside { } or [ ], put quotes round "${name}"' if "${" in written else ""
@@ -159,6 +114,7 @@ class _TreeReader:
         self._problems = problems
         self._yaml = YAML(typ="safe", pure=True)
         self._yaml.max_depth = MAX_NESTING
+        self._yaml.Composer = _WaryComposer
 
     def place(self, mark: Any) -> Place:
         return Place(self._source, mark.line + 1, mark.column + 1)
@@ -168,18 +124,21 @@ class _TreeReader:
         if root is None:
             return Value(None, Place(self._source, 1, 1))
         self._size(root, 0, {})
-        return self._value(root, None)
+        tree = self._value(root, None)
+        if excess := tree.excess():
+            raise _Refused(root.start_mark, f"with its aliases, the graph {excess}")
+        return tree
 
     def _size(self, node: Any, depth: int, known: dict[int, int]) -> int:
         """How many values a node stands for. What aliases repeat is measured once, and never expanded."""
         if depth > MAX_NESTING:
-            raise _Refused(self.place(node.start_mark), _TOO_DEEP)
+            raise _Refused(node.start_mark, _TOO_DEEP)
         if id(node) not in known:
             inner = [item for _, item in node.value] if isinstance(node, MappingNode) else node.value
             sizes = () if isinstance(node, ScalarNode) else [self._size(item, depth + 1, known) for item in inner]
             known[id(node)] = 1 + sum(sizes)
         if known[id(node)] > MAX_VALUES:
-            raise _Refused(self.place(node.start_mark), f"the aliases expand to more than {MAX_VALUES:,} values")
+            raise _Refused(node.start_mark, f"the aliases expand to more than {MAX_VALUES:,} values")
         return known[id(node)]
 
     def _value(self, node: Any, key_place: Place | None) -> Value:
@@ -195,6 +154,9 @@ class _TreeReader:
     def _scalar(self, node: ScalarNode, place: Place) -> Any:
         if str(node.tag).removeprefix(_TAG) not in ("null", "bool", "int", "float"):
             return node.value
+        if len(node.value) > MAX_NUMBER_LENGTH:
+            self._problems.add(place, f"a number may have {MAX_NUMBER_LENGTH} characters")
+            return None
         try:
             return self._yaml.constructor.construct_object(node)
         except (ValueError, KeyError, IndexError):

@@ -8,8 +8,8 @@ from tokenize import open as open_python
 from traceback import extract_tb
 
 from flowgraph.graph import document
-from flowgraph.graph.document import NOTHING, Value
 from flowgraph.graph.problems import Place, Problems, suggest
+from flowgraph.graph.values import NOTHING, Value
 from flowgraph.paths import expand_home
 from flowgraph.registry import Plugin
 

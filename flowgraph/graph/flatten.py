@@ -4,10 +4,10 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from flowgraph.graph.document import NOTHING, Value
 from flowgraph.graph.files import Files, GraphFile
 from flowgraph.graph.problems import Place, Problems, suggest
 from flowgraph.graph.scope import BROKEN, Scope
+from flowgraph.graph.values import MAX_VALUES, NOTHING, Value
 from flowgraph.node import RESERVED_KEYS
 
 MAX_NODES = 2000  # of one bed, sub-graphs expanded
@@ -71,14 +71,14 @@ class Flattener:
         self._problems = problems
         self._open: list[GraphFile] = []
         self._entries = 0
+        self._values = 0
 
     def add_all(self, entries: Mapping[str, Value], scope: Scope, prefix: str = "") -> Flat:
         for name, entry in entries.items():
             self._entries += 1
             if self._entries > MAX_NODES:
-                self._problems.add(entry.key, f"a chain may have {MAX_NODES} nodes, sub-graphs expanded")
-                self._problems.raise_any()
-            elif not _NAME.fullmatch(name):
+                self._problems.stop(entry.key, f"a chain may have {MAX_NODES} nodes, sub-graphs expanded")
+            if not _NAME.fullmatch(name):
                 self._problems.add(entry.key, f"a node's name has letters, digits, _ and -, unlike {name!r}")
             elif prefix + name in self.flat.aliases or prefix + name in self.flat.nodes:
                 self._problems.add(entry.key, f"{name} is already the name of an input or a node")
@@ -89,6 +89,10 @@ class Flattener:
     def _add(self, prefix: str, name: str, entry: Value, scope: Scope) -> bool:
         if entry.data is BROKEN:
             return False
+        self._values += entry.extent[0]
+        if self._values > MAX_VALUES:
+            self._problems.stop(entry.key, f"a chain may have {MAX_VALUES:,} values, parameters expanded")
+
         path = prefix + name
         fields = entry.data if isinstance(entry.data, dict) else {}
         if ("type" in fields) == ("use" in fields):

@@ -6,17 +6,20 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
-from flowgraph.graph.document import Value
 from flowgraph.graph.files import Files, GraphFile
 from flowgraph.graph.flatten import Flattener
 from flowgraph.graph.plan import BedPlan, Graph
-from flowgraph.graph.problems import Place, Problems, suggest
+from flowgraph.graph.problems import IgnoredProblems, Place, Problems, suggest
 from flowgraph.graph.roster import Group, read_groups
 from flowgraph.graph.scope import BROKEN, Scope
+from flowgraph.graph.values import Value
 from flowgraph.graph.wiring import Wiring
 
 # Parameters that every bed has: its id, and its number within its group.
 BUILT_IN = ("bed", "n")
+
+# Of all beds together: enough for the most beds with the default chain.
+MAX_NODES_IN_ALL = 5_000_000
 
 
 def load(
@@ -74,12 +77,12 @@ class _Builder:
         self._nodes = file["nodes"].entries("nodes", problems)
         self._known: set[str] = set()
         self._wirings: list[Wiring] = []
+        self._nodes_in_all = 0
 
         for name in self._defaults.keys() & BUILT_IN:
             problems.add(self._defaults[name].key, f"every bed has its own ${{{name}}}; choose another name")
         if "inputs" in file.sections:
-            problems.add(file["inputs"].key, "this is a sub-graph: `use` it in a graph that gives it a source")
-            problems.raise_any()
+            problems.stop(file["inputs"].key, "this is a sub-graph: `use` it in a graph that gives it a source")
 
     def beds(self, group: Group) -> list[BedPlan]:
         """Beds that differ in nothing but their ids share one checked chain."""
@@ -94,7 +97,14 @@ class _Builder:
             plans.append(self._bed(group, bed, number, known))
             alike = known.isdisjoint(BUILT_IN) or len(self._problems) > faults
             self._known |= known
+            if len(plans) == 1:
+                self._count_nodes(group, plans[0])
         return plans
+
+    def _count_nodes(self, group: Group, first: BedPlan) -> None:
+        self._nodes_in_all += (group.count or 1) * len(first.nodes)
+        if self._nodes_in_all > MAX_NODES_IN_ALL:
+            self._problems.stop(group.place, f"the beds may have {MAX_NODES_IN_ALL:,} nodes in all")
 
     def _bed(self, group: Group, bed: str, number: int, known: set[str]) -> BedPlan:
         self._problems.enter(bed)
@@ -128,7 +138,7 @@ class _Builder:
     def ward(self) -> Wiring:
         self._problems.enter("")
         # Defaults that mention a bed have no value here, and were checked with the beds.
-        lenient = Scope(self._overrides, Problems(), self._known).with_defaults(self._defaults)
+        lenient = Scope(self._overrides, IgnoredProblems(), self._known).with_defaults(self._defaults)
         values = {name: value for name, value in lenient.values.items() if value.data is not BROKEN}
 
         entries = self._file["ward"].entries("ward", self._problems)
@@ -136,8 +146,7 @@ class _Builder:
             entries, Scope(values, self._problems, self._known)
         )
         for name in entries.keys() & self._nodes.keys():
-            self._problems.add(entries[name].key, f"{name} is already the name of a node of the beds")
-            self._problems.raise_any()
+            self._problems.stop(entries[name].key, f"{name} is already the name of a node of the beds")
         wiring = Wiring(flat, self._problems, beds=self._wirings)
 
         for name in self._overrides.keys() - self._known:

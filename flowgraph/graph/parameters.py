@@ -1,16 +1,20 @@
 """Checking a node's type and parameters, with pydantic's findings put back in their places."""
 
+import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, get_args
 
 from pydantic import ValidationError
 
-from flowgraph.graph.document import Value
 from flowgraph.graph.flatten import Declaration
 from flowgraph.graph.problems import Problems, suggest
 from flowgraph.graph.scope import BROKEN, is_broken
+from flowgraph.graph.values import Value
 from flowgraph.node import DECLARED, Component
-from flowgraph.registry import load_installed
+from flowgraph.registry import load_installed, node_types
+
+_USE_A_POINT = "; write decimals with a point, and thousands with no mark"
 
 
 def find_class(declared: Declaration, problems: Problems) -> type[Component] | None:
@@ -19,7 +23,7 @@ def find_class(declared: Declaration, problems: Problems) -> type[Component] | N
         return None
     failures = load_installed()
     if name not in DECLARED:
-        mend = suggest(name, DECLARED, "`flowgraph nodes` lists them")
+        mend = suggest(name, node_types(), "`flowgraph nodes` lists them")
         unloaded = "".join(f" ({module} failed to load: {cause})" for module, cause in failures.items())
         problems.add(declared.type.place, f"unknown node type {name}{mend}{unloaded}")
     return DECLARED.get(name)
@@ -28,7 +32,8 @@ def find_class(declared: Declaration, problems: Problems) -> type[Component] | N
 def instantiate(cls: type[Component], declared: Declaration, problems: Problems) -> Component | None:
     known = {name: value for name, value in declared.params.items() if name in cls.model_fields}
     for name in declared.params.keys() - known.keys():
-        mend = suggest(name, [*cls.model_fields, "input"])
+        # In { }, the comma of 2,5 begins another entry.
+        mend = _USE_A_POINT if name.isdecimal() else suggest(name, [*cls.model_fields, "input"])
         problems.add(declared.params[name].key, f"{cls.type_name} has no parameter {name}{mend}")
 
     # A parameter of null asks for the default, so that a graph can pass on one that nobody has set.
@@ -55,6 +60,17 @@ def instantiate(cls: type[Component], declared: Declaration, problems: Problems)
     return None if broken else node
 
 
+def check_folders(node: Component, declared: Declaration, bed: str, problems: Problems) -> None:
+    """A path that a sink writes to may mention `${bed}`, but the id must not lead it out of the output folder."""
+    if node.output_ports or not bed:
+        return
+    for name, value in declared.params.items():
+        if not isinstance(getattr(node, name, None), Path) or bed not in value.text:
+            continue
+        if ".." in Path(bed).parts or (value.text.startswith(bed) and bed.startswith(("/", "~"))):
+            problems.add(value.place, f"the id {bed!r} leads {name} out of the output folder; rename the bed")
+
+
 def _allows(cls: type[Component], name: str, kind: type) -> bool:
     annotation = cls.model_fields[name].annotation
     return annotation is kind or kind in get_args(annotation)
@@ -76,6 +92,7 @@ def _report(finding: Mapping[str, Any], declared: Declaration, problems: Problem
     elif finding["type"] == "extra_forbidden":
         problems.add(value.key, f"unknown key {subject}")
     elif cause.startswith("Input should"):
-        problems.add(value.place, f"{subject}{cause.removeprefix('Input')}; got {value.describe()}")
+        mend = _USE_A_POINT if re.fullmatch(r"-?[\d.]+,\d+(e-?\d+)?", value.text, re.IGNORECASE) else ""
+        problems.add(value.place, f"{subject}{cause.removeprefix('Input')}; got {value.describe()}{mend}")
     else:
         problems.add(value.place, f"{subject}: {cause}")

@@ -4,11 +4,12 @@ import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NoReturn
 
 from flowgraph.errors import InputError
 
-# Past this many, more of them help nobody.
-MAX_SHOWN = 100
+# Past this many, more of them help nobody, and checking stops.
+MAX_PROBLEMS = 100
 
 
 @dataclass(frozen=True, order=True)
@@ -32,8 +33,7 @@ class GraphError(InputError):
     """A graph can't run. `problems` has one `file:line:column: cause` for each fault."""
 
     def __init__(self, problems: list[str]) -> None:
-        hidden = [f"... and {len(problems) - MAX_SHOWN} more"] if len(problems) > MAX_SHOWN else []
-        super().__init__("\n".join(problems[:MAX_SHOWN] + hidden))
+        super().__init__("\n".join(problems))
         self.problems = problems
 
 
@@ -51,17 +51,33 @@ class Problems:
         self._beds_checked.add(bed)
 
     def add(self, place: Place, message: str) -> None:
+        if len(self._found) == MAX_PROBLEMS and (place, message) not in self._found:
+            raise GraphError([*self._lines(), "... and more; mend these first"])
         self._found.setdefault((place, message), []).append(self.bed)
+
+    def stop(self, place: Place, message: str) -> NoReturn:
+        """Add a problem past which nothing can be checked."""
+        self.add(place, message)
+        raise GraphError(self._lines())
 
     def raise_any(self) -> None:
         if self._found:
-            found = sorted(self._found.items())
-            raise GraphError([f"{place}: {message}{self._whose(beds)}" for (place, message), beds in found])
+            raise GraphError(self._lines())
+
+    def _lines(self) -> list[str]:
+        return [f"{place}: {message}{self._whose(beds)}" for (place, message), beds in sorted(self._found.items())]
 
     def _whose(self, beds: list[str]) -> str:
         if "" in beds or set(beds) >= self._beds_checked - {""}:
             return ""
         return f" (bed {beds[0]}{' and others' if len(set(beds)) > 1 else ''})"
+
+
+class IgnoredProblems(Problems):
+    """For a check whose findings another has already reported."""
+
+    def add(self, place: Place, message: str) -> None:
+        pass
 
 
 def suggest(name: str, known: Iterable[str], otherwise: str = "") -> str:

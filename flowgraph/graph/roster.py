@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from flowgraph.graph.document import NOTHING, Value
 from flowgraph.graph.problems import Place, Problems
+from flowgraph.graph.values import NOTHING, Value
 
 KEYS = ("id", "count", "params", "nodes", "host")
 
@@ -52,8 +52,7 @@ def read_groups(beds: Value, total: int | None, problems: Problems) -> list[Grou
     if total is not None and Value.of(total, Place("--beds")).whole_number("it", problems, 1, MAX_BEDS):
         groups = _resized(groups, total, problems)
     if sum(group.count or 1 for group in groups) > MAX_BEDS:
-        problems.add(beds.place, f"a graph may have {MAX_BEDS:,} beds")
-        return groups[:1]
+        problems.stop(beds.place, f"a graph may have {MAX_BEDS:,} beds")
 
     seen: set[str] = set()
     for group in groups:

@@ -6,14 +6,13 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from flowgraph.graph.document import Value
 from flowgraph.graph.problems import Problems, suggest
+from flowgraph.graph.values import Value
 
 _MENTION = re.compile(r"\$\$\{|\$\{([^{}]+)\}")
 
 # Parameters may be built from parameters, so a few lines could otherwise ask for all memory.
 MAX_TEXT_LENGTH = 100_000
-MAX_EXPANDED_VALUES = 100_000
 
 # Stands where a parameter could not be expanded. That has been reported, so nothing more is said about it.
 BROKEN = object()
@@ -23,11 +22,6 @@ def is_broken(value: Value) -> bool:
     if isinstance(value.data, dict):
         return any(map(is_broken, value.data.values()))
     return any(map(is_broken, value.data)) if isinstance(value.data, list) else value.data is BROKEN
-
-
-def _size(value: Value) -> int:
-    inner = value.data.values() if isinstance(value.data, dict) else value.data if isinstance(value.data, list) else ()
-    return 1 + sum(map(_size, inner))
 
 
 @dataclass(frozen=True)
@@ -46,22 +40,20 @@ class Scope:
             self.known.add(name)
             if name not in values:
                 values[name] = scope.expand(default)
-                if _size(values[name]) > MAX_EXPANDED_VALUES:
-                    values[name] = self._fail(default, f"{name} expands to more than {MAX_EXPANDED_VALUES:,} values")
         return scope
 
     def expand(self, value: Value) -> Value:
         """Text that is one whole `${name}` takes the parameter's value, with its type and its place."""
         if isinstance(value.data, dict):
-            return replace(value, data={key: self.expand(item) for key, item in value.data.items()})
+            return self._bounded(replace(value, data={key: self.expand(item) for key, item in value.data.items()}))
         if isinstance(value.data, list):
-            return replace(value, data=[self.expand(item) for item in value.data])
+            return self._bounded(replace(value, data=[self.expand(item) for item in value.data]))
         if not isinstance(value.data, str) or "${" not in value.data:
             return value
 
         whole = _MENTION.fullmatch(value.data)
         if whole and whole[1] is not None:
-            return replace(self._look_up(whole[1], value), key_place=value.key)
+            return self._look_up(whole[1], value).under(value.key)
 
         names = [name for name in _MENTION.findall(value.data) if name]
         mentioned = {name: self._look_up(name, value) for name in names}
@@ -74,6 +66,10 @@ class Scope:
             return self._fail(value, f"this expands to more than {MAX_TEXT_LENGTH:,} characters")
         text = _MENTION.sub(lambda mention: mentioned[mention[1]].text if mention[1] else "${", value.data)
         return replace(value, data=text, text=text)
+
+    def _bounded(self, value: Value) -> Value:
+        excess = value.excess()
+        return self._fail(value, f"with its parameters, this {excess}") if excess else value
 
     def _look_up(self, name: str, at: Value) -> Value:
         self.known.add(name)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from flowgraph.graph.flatten import Declaration, Flat, Reference, assign_ports
-from flowgraph.graph.parameters import find_class, instantiate
+from flowgraph.graph.parameters import check_folders, find_class, instantiate
 from flowgraph.graph.plan import BedPlan, Edge, NodePlan, shared_type
 from flowgraph.graph.problems import Place, Problems, suggest
 from flowgraph.node import Component, Context, Node
@@ -13,6 +13,12 @@ from flowgraph.ports import Inputs, OptionalInput, Port
 from flowgraph.runtime.runner import common_rate_hz
 from flowgraph.streams import ROWS, SIGNAL, Kind, StreamType
 from flowgraph.ward import WardNode
+
+Report = Callable[[Reference, str], None]
+
+
+def _silently(reference: Reference, message: str) -> None:
+    """For following a reference whose faults are reported elsewhere."""
 
 
 @dataclass(frozen=True)
@@ -94,7 +100,7 @@ class Wiring:
     def _report(self, reference: Reference, message: str) -> None:
         self._problems.add(reference.place, message)
 
-    def _follow(self, reference: Reference, report: Callable[[Reference, str], None] = lambda *_: None) -> Link | None:
+    def _follow(self, reference: Reference, report: Report = _silently) -> Link | None:
         """The output that a reference stands for, through the inputs and outputs of sub-graphs."""
         for _ in range(len(self._flat.aliases) + 1):
             if reference.node in self._flat.broken:
@@ -112,9 +118,7 @@ class Wiring:
         report(reference, f"{reference} leads back to itself, in a cycle")
         return None
 
-    def _choose_port(
-        self, reference: Reference, ports: list[str], report: Callable[[Reference, str], None]
-    ) -> str | None:
+    def _choose_port(self, reference: Reference, ports: list[str], report: Report) -> str | None:
         if not ports:
             report(reference, f"{reference.node} has no output")
         elif not reference.port or reference.port in ports:
@@ -123,7 +127,7 @@ class Wiring:
             report(reference, f"{reference.node} has no output {reference.port}{suggest(reference.port, ports)}")
         return None
 
-    def _link(self, reference: Reference, report: Callable[[Reference, str], None]) -> Link | None:
+    def _link(self, reference: Reference, report: Report) -> Link | None:
         if reference.node not in self._classes:
             return self._link_to_beds(reference, report)
         cls = self._classes[reference.node]
@@ -135,8 +139,10 @@ class Wiring:
         kind = cls.output_ports[port].kinds[0]
         return Link(Edge(reference.node, port), None if kind in (SIGNAL, ROWS) else kind, None)
 
-    def _link_to_beds(self, reference: Reference, report: Callable[[Reference, str], None]) -> Link | None:
+    def _link_to_beds(self, reference: Reference, report: Report) -> Link | None:
         beds = [bed for bed in self._beds or () if bed._has(reference.node)]
+        if not beds and report is _silently:
+            return None
         if not beds:
             names = {
                 name for wiring in [self, *(self._beds or ())] for name in (*wiring._classes, *wiring._flat.aliases)
@@ -172,6 +178,7 @@ class Wiring:
         links = {name: self._connect(declared, port, assigned.get(name, [])) for name, port in cls.input_ports.items()}
         if node is None or None in links.values():
             return
+        check_folders(node, declared, self._bed, self._problems)
 
         edges = {name: tuple(link.edge for link in linked or ()) for name, linked in links.items()}
         types: dict[str, Any] = {name: tuple(link.type for link in linked or ()) for name, linked in links.items()}

@@ -40,10 +40,10 @@ def speed_spectrum_db(motion: FloatArray, rate_hz: float) -> FloatArray:
     return 20 * np.log10(np.interp(SPECTRUM_RATES_BPM, rates_bpm, magnitudes, right=np.nan) + 1e-15)
 
 
-class Sketch(Node, type="report.sketch"):
+class Sketch(Node, type="_report.sketch"):
     """Reduce chest motion to what a report draws: its envelope, a spectrogram and a few excerpts.
 
-    `flowgraph analyze` adds this node to each bed.
+    `flowgraph analyze` adds this node to each bed. The underscore keeps its type out of the list of public ones.
     """
 
     input = Input(DISPLACEMENT)

@@ -69,6 +69,11 @@ def test_every_problem_comes_at_once_with_its_place():
         ("nodes: {a: {type: toy.ramp, pool: 2}}", "can't have a pool"),
         ("nodes: {a: {type: toy.ramp, input: a}}", "takes no input"),
         ("nodes: {a: {type: toy.ramp, offset: ${x}}}", 'put quotes round "${name}"'),
+        ("nodes: {a: {type: toy.ramp, offset: 2,5}}", "write decimals with a point"),
+        ("nodes:\n  a:\n    type: toy.ramp\n    offset: 2,5", "write decimals with a point"),
+        (RAMP + "```", "delete the lines of ```"),
+        (RAMP + "beds: 0x" + "f" * 5000, "a number may have 100 characters"),
+        (RAMP + "params: {a: [" + "1," * 200_000 + "]}", "may have 200,000 values"),
         ("nodes:\n\ta: 1", "spaces, not tabs"),
         ("description:\xa0x\nnodes: {}", "no-break space"),
         ("nodes: !!python/object:os.system {}", "takes no tags"),
@@ -107,6 +112,39 @@ def test_aliases_and_parameters_cannot_expand_without_bound():
     assert "expands to more than" in problems(f"params:\n  p0: x\n{texts}{RAMP}")[0]
 
 
+def test_aliases_and_parameters_cannot_nest_without_bound():
+    aliases = "".join(f"  p{n}: &p{n} {'[' * 30}*p{n - 1}{']' * 30}\n" for n in range(1, 4))
+    mentions = "".join(f"  p{n}: [['${{p{n - 1}}}']]\n" for n in range(1, 30))
+
+    assert "nested more than 50 deep" in problems(f"params:\n  p0: &p0 x\n{aliases}{RAMP}")[0]
+    assert "nested more than 50 deep" in problems(f"params:\n  p0: x\n{mentions}{RAMP}")[0]
+
+
+def test_a_large_parameter_cannot_be_repeated_without_bound():
+    graph = {"version": 1, "params": {"many": [0] * 1000}, "nodes": {"a": {"type": "x", "of": ["${many}"] * 1000}}}
+
+    with pytest.raises(InputError, match="expands to more than 200,000 values"):
+        flowgraph.load(graph)
+
+
+def test_a_long_mapping_is_refused_before_the_rest_is_parsed(monkeypatch):
+    monkeypatch.setattr("flowgraph.graph.document.MAX_ENTRIES", 5)
+
+    assert "a mapping may have 5 entries" in problems("params: {a, b, c, d, e, f, g}\n]")[0]
+
+
+def test_beds_times_nodes_are_bounded():
+    nodes = "".join(f"  n{n}: {{type: toy.ramp}}\n" for n in range(51))
+
+    assert "5,000,000 nodes in all" in problems(f"beds: 100000\nnodes:\n{nodes}")[0]
+
+
+def test_checking_stops_at_a_hundred_problems():
+    found = problems(RAMP + "".join(f"k{n}: 1\n" for n in range(150)))
+
+    assert (len(found), found[-1]) == (101, "... and more; mend these first")
+
+
 def test_a_problem_of_some_beds_says_which():
     found = problems('beds: [{id: a, params: {x: 1}}, b]\nnodes: {w: {type: toy.ramp, offset: "${x}"}}')
 
@@ -138,9 +176,24 @@ def test_the_version_is_required_and_a_later_one_is_refused():
 
 
 def test_a_code_page_is_named_with_its_place():
-    assert problems("version: 1\n# Süd\n".encode("cp1252")) == [
-        "g.yaml:2:4: byte 0xfc is not UTF-8; save the file as UTF-8"
+    assert problems("version: 1\nbeds: [Süd]\n".encode("cp1252")) == [
+        "g.yaml:2:9: byte 0xfc is not UTF-8; save the file as UTF-8"
     ]
+
+
+@pytest.mark.parametrize(("comment", "code_page"), [("Süd, 20 µm", "cp1252"), ("病棟の表", "cp932")])
+def test_a_code_page_does_not_matter_in_a_comment(comment, code_page):
+    Path("g.yaml").write_bytes(f"{HEAD}# {comment}\n{RAMP}beds: [a]".encode(code_page))
+
+    assert [bed.id for bed in flowgraph.load("g.yaml").beds] == ["a"]
+
+
+@pytest.mark.parametrize("bed", ["../up", "..", "/tmp/x", "~"])
+def test_an_id_cannot_lead_a_sink_out_of_the_output_folder(bed):
+    text = RAMP + '  keep: {type: sink.record, input: wave, path: "${bed}/raw"}\n'
+
+    assert "out of the output folder" in problems(text, beds=[{"id": bed}])[0]
+    assert flowgraph.load("g.yaml", beds=[{"id": "ward 3/bed 1"}]).beds
 
 
 def test_a_plugin_that_fails_is_blamed_at_its_own_line():

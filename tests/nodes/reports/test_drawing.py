@@ -8,7 +8,7 @@ import pytest
 from matplotlib.image import imread
 
 import flowgraph
-from flowgraph.testing import run_node, signal
+from flowgraph.testing import check_node, run_node, signal
 from nodes.analysis.beds import Bed
 from nodes.analysis.readings import Readings
 from nodes.kinds import DISPLACEMENT
@@ -104,3 +104,9 @@ def test_a_whole_night_makes_a_small_page(night):
 
 def test_a_whole_night_has_hourly_rates_and_the_share_of_time_moving(night):
     assert re.search(r"1 to 2 68.0 90% [\d.]+ \d+% 10% 0% 120", Page(night).text)
+
+
+def test_the_sketch_keeps_the_contract_of_nodes_and_is_not_listed_among_them():
+    check_node(Sketch(length_s=30), signal(DISPLACEMENT, np.sin(np.arange(600) / 13), 20))
+
+    assert Sketch not in flowgraph.node_types().values()
