@@ -4,8 +4,6 @@ import numpy as np
 
 from hw.recording import Array
 
-SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
-
 # A chest at 15 mm/s turns a 60 GHz echo by 1.9 rad in this time, which costs an average 1.3 dB. Later chirps of a
 # frame would cancel more than they add.
 LONGEST_AVERAGE_S = 0.05

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from hw.bursts import SPEED_OF_LIGHT_M_PER_S
 from hw.counter import in_slots
 from hw.errors import FormatError, how_to_give, missing
+from hw.light import SPEED_OF_LIGHT_M_PER_S
 from hw.parts import Parts
 from hw.recording import VALUES_A_READ, Array, Recording, Settings
 from hw.slots import lost_frames, with_gaps

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from flowgraph import InputError, Kind, Source, StreamType
-from hw.bursts import SPEED_OF_LIGHT_M_PER_S
 from hw.emulators.emulator import Emulator
 from hw.emulators.faults import Faults
 from hw.emulators.iq import LineEmulator, PacketEmulator
@@ -16,6 +15,7 @@ from hw.emulators.mr60 import ModuleEmulator
 from hw.emulators.ports import TcpServer, UdpSender
 from hw.emulators.settings import capture_cfg, lab_cfg
 from hw.emulators.ti import Dca1000Emulator, UartEmulator
+from hw.light import SPEED_OF_LIGHT_M_PER_S
 from hw.live.links import Address
 from hw.readings import Readings
 from hw.recording import Array

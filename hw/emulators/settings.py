@@ -1,6 +1,6 @@
 """The .cfg of a TI radar that would have given a stream of chirps or range profiles."""
 
-from hw.bursts import SPEED_OF_LIGHT_M_PER_S
+from hw.light import SPEED_OF_LIGHT_M_PER_S
 from hw.ti.cfg import script_for
 from hw.ti.waveform import FAMILY_BORDER_HZ, UNIT_RATIO_77_TO_60_GHZ, Profile, Waveform
 

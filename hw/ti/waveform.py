@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from hw.bursts import SPEED_OF_LIGHT_M_PER_S, averaging_weights
+from hw.bursts import averaging_weights
+from hw.light import SPEED_OF_LIGHT_M_PER_S
 from hw.recording import Array
 
 # The largest values that the radars accept, with room to spare. They bound what a damaged file can ask for.

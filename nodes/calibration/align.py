@@ -22,6 +22,7 @@ from flowgraph import (
 )
 from nodes.arrays import Array, FloatArray
 from nodes.calibration.clocks import STRETCH_S, Clock, best_lag, clock_from_pulses, fit_clock, pulse_times_s
+from nodes.memory import require_room
 
 # `offset_s` is how far the other clock is ahead at the row's time.
 CLOCK = Kind("clock", columns={"offset_s": float, "drift_ppm": float})
@@ -79,6 +80,8 @@ class Align(Node, type="calibrate.align"):
             raise ValueError("it takes signals of one value a sample; demodulate them first")
         if "complex" in f"{self.reference.kind.dtype} {self.other.kind.dtype}":
             raise ValueError("reference and other must be real; demodulate them, and give the I/Q as carried")
+        for stream in (self.reference, self.other, moved):
+            require_room(stream, STRETCH_S + 3 * self.delay_s, "max_offset_s")
 
         timing = {"rate_hz": self.reference.rate_hz, "lag_s": self.reference.lag_s - self.other.lag_s + moved.lag_s}
         aligned = moved.replace(started_at=self.reference.started_at, **timing)

@@ -14,6 +14,7 @@ from flowgraph import kernel
 from nodes.arrays import ComplexArray, FloatArray
 from nodes.calibration.circle import taubin_centre
 from nodes.calibration.ellipse import FAST, Ellipse, foot, normal_equations, refine_ellipse, solve
+from nodes.calibration.points import power, thin
 
 # Standard deviations of shear and stretch. Cheap modules are up to 20 degrees and 2 dB out (Zakrzewski 2015, 4.2);
 # no measurement is trusted beyond the finest; and warming up changes a receiver by about that much in ten minutes.
@@ -26,9 +27,6 @@ MISFIT_SAMPLES = 8.0
 
 # Noise has forgotten itself after this long, even behind a low-pass filter; a misfit has not.
 NOISE_MEMORY_S = 0.08
-
-# Enough to average the noise away. More would only cost time.
-MAX_POINTS = 500
 
 MAX_STEPS = 8
 
@@ -92,33 +90,6 @@ def sketch_arc(iq: ComplexArray) -> Arc:
 
 
 @kernel
-def thin(iq: ComplexArray) -> tuple[ComplexArray, int]:
-    """At most MAX_POINTS points, and the samples in each. Neighbours are averaged unless that would cut the curve."""
-    stride = 1
-    while len(iq) > MAX_POINTS // 4:
-        mean, spread, near, far = iq.sum() / len(iq), 0.0, 0.0, 0.0
-        for index in range(0, len(iq) - 2, 3):
-            spread += power(iq[index] - mean)
-            near += power(iq[index + 1] - iq[index])
-            far += power(iq[index + 2] - iq[index])
-
-        # Steps below 0.1 rad shrink the radius by a thousandth. The difference of two lags leaves the noise out.
-        slow = far - near < 0.03 * spread
-        if not slow and len(iq) <= MAX_POINTS:
-            break
-        halved = np.empty(len(iq) // 2, np.complex128)
-        for index in range(len(halved)):
-            halved[index] = (iq[2 * index] + iq[2 * index + 1]) / 2 if slow else iq[2 * index]
-        iq, stride = halved, 2 * stride
-    return iq, stride
-
-
-@kernel
-def power(value: complex) -> float:
-    return value.real * value.real + value.imag * value.imag
-
-
-@kernel
 def _start(iq: ComplexArray, expected: FloatArray) -> FloatArray:
     """Taubin's circle, after undoing the expected imbalance."""
     balanced = iq.copy()
@@ -142,6 +113,14 @@ def squared_distance(iq: ComplexArray, ellipse: FloatArray, lag: int) -> tuple[f
         if index >= lag:
             lasting += distances[index] * distances[index - lag]
     return total / len(iq), max(0.0, lasting - 1.5 * total / math.sqrt(len(iq))) / len(iq)
+
+
+@kernel
+def distance_from(
+    iq: ComplexArray, centre_i: float, centre_q: float, radius: float, shear: float, stretch: float
+) -> float:
+    """The root mean square distance from an ellipse. Its five figures are quicker to pass than an array of them."""
+    return math.sqrt(squared_distance(iq, np.array([centre_i, centre_q, radius, shear, stretch]), 1)[0])
 
 
 @kernel

@@ -11,7 +11,9 @@ from pydantic import Field
 from flowgraph import Input, Kind, Node, Output, Signal, StreamType, Table, Windows, state
 from nodes.arrays import ComplexArray, FloatArray
 from nodes.calibration.circle import fit_circle
+from nodes.calibration.points import long_axis
 from nodes.kinds import IQ
+from nodes.memory import require_room
 
 CentreMethod = Literal["lm", "park", "yuen", "l1"]
 
@@ -39,7 +41,7 @@ def centre_park(iq: ComplexArray) -> complex:
     That axis is found by PCA, so the estimate is biased when breathing lingers at one end of the arc.
     """
     mean = iq.mean()
-    normal = 1j * np.exp(0.5j * np.angle(np.sum((iq - mean) ** 2)))
+    normal = 1j * long_axis(iq - mean)
     turned = (iq[:: math.ceil(len(iq) / MOST_PARK_POINTS)] - mean) / normal
 
     first, second = (turned[indexes] for indexes in np.triu_indices(len(turned), 1))
@@ -54,7 +56,7 @@ def centre_yuen(iq: ComplexArray) -> complex:
     """From the circle's equation averaged over each third of the arc, as Publication 3 describes Yuen and Feng's."""
     mean = iq.mean()
     points = iq - mean
-    along = (points * np.exp(-0.5j * np.angle(np.sum(points**2)))).real
+    along = (points * long_axis(points).conjugate()).real
     thirds = np.array_split(points[along.argsort()], 3)
 
     means = np.array([third.mean() for third in thirds])
@@ -153,6 +155,7 @@ class Centre(Centring, type="calibrate.centre"):
     output = Output(CENTRE)
 
     def output_type(self) -> StreamType:
+        require_room(self.input, self.epoch_s, "epoch_s")
         return self.input.as_kind(CENTRE, rate_hz=1.0)
 
     def process(self, iq: Signal) -> Table:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nodes.arrays import FloatArray
+from nodes.separation.spectra import vertex
 
 # Two devices time one pulse alike within this much, and a wrong sample rate may add this share of the time between.
 PULSE_TOLERANCE_S = 0.06
@@ -101,8 +102,7 @@ def best_lag(stretch: FloatArray, around: FloatArray, rate_hz: float) -> float:
     best = int(heights.argmax())
     if heights[best] < MIN_CORRELATION or best in (0, len(heights) - 1):
         return math.nan
-    before, top, after = heights[best - 1 : best + 2]
-    return (best + 0.5 * (after - before) / (2 * top - before - after)) / rate_hz
+    return vertex(heights, best) / rate_hz
 
 
 def clock_from_correlation(

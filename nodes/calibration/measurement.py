@@ -9,15 +9,16 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from flowgraph import Input, InputError, Kind, Output, WindowNode
+from flowgraph import Input, InputError, Kind, Output, StreamType, WindowNode
 from nodes.arrays import BoolArray, ComplexArray, FloatArray
-from nodes.calibration.arc import squared_distance
+from nodes.calibration.arc import distance_from
 from nodes.calibration.ellipse import Ellipse, fit_ellipse, fit_ellipse_algebraic
 from nodes.calibration.imbalance import Imbalance, gram_schmidt, imbalance_from_extrema, imbalance_from_spectrum
 from nodes.calibration.stored import load_stored
 from nodes.demodulation.arctangent import demodulate_arctangent
 from nodes.demodulation.shapes import recognise
 from nodes.kinds import IQ
+from nodes.memory import require_room
 
 log = logging.getLogger("flowgraph")
 
@@ -141,7 +142,7 @@ def _survey(iq: ComplexArray, points: ComplexArray) -> tuple[Ellipse, float, flo
         _require_arc("geometric", shape.arc.span_rad)
 
     ellipse = fit_ellipse(points)
-    residual = math.sqrt(squared_distance(points, np.array(ellipse), 1)[0]) / ellipse.radius
+    residual = distance_from(points, *ellipse) / ellipse.radius
     if not residual < MAX_RESIDUAL * min(1.0, ellipse.stretch / ellipse.imbalance.gain, ellipse.stretch):
         if shape.form == "line" or (shape.arc and shape.clean):
             _require_arc("geometric", min(shape.arc.span_rad, SURELY_SHORT_RAD) if shape.arc else 0.0)
@@ -179,6 +180,10 @@ class MeasureImbalance(WindowNode, type="calibrate.imbalance"):
     )
     window_s: float = Field(30.0, gt=0, le=3600, description="How much of the signal a row stands for.")
     hop_s: float = Field(10.0, ge=0.1, le=86_400, description="Time between rows.")
+
+    def output_type(self) -> StreamType:
+        require_room(self.input, self.window_s, "window_s")
+        return super().output_type()
 
     def measure(self, window: ComplexArray) -> dict[str, float] | None:
         try:

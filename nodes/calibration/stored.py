@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from flowgraph import InputError
+from flowgraph import InputError, replace_file
 
 Stored = TypeVar("Stored", bound=BaseModel)
 
@@ -45,10 +45,8 @@ def refuse_to_replace(path: Path | None, overwrite: bool) -> None:
 def save_stored(stored: BaseModel, path: Path) -> None:
     """Write the file whole or not at all, one field a line."""
     fields = (f"  {json.dumps(name)}: {json.dumps(value)}" for name, value in stored.model_dump(mode="json").items())
-    partial = path.with_name(path.name + ".partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        partial.write_text("{\n" + ",\n".join(fields) + "\n}\n", encoding="utf-8")
-        partial.replace(path)
+        replace_file(path, ("{\n" + ",\n".join(fields) + "\n}\n").encode())
     except OSError as error:
         raise InputError(f"{path}: can't be written ({error.strerror}); choose another place") from None

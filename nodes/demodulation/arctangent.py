@@ -7,6 +7,7 @@ from nodes.arrays import ComplexArray, FloatArray
 from nodes.calibration.centres import Centring
 from nodes.demodulation.phase import displacement_type, mm_per_radian, unwrap
 from nodes.kinds import DISPLACEMENT
+from nodes.memory import require_room
 
 
 def demodulate_arctangent(iq: ComplexArray, centre: complex = 0j, carrier_hz: float | None = None) -> FloatArray:
@@ -42,6 +43,7 @@ class _AboutCentre(Centring):
         raise NotImplementedError
 
     def output_type(self) -> StreamType:
+        require_room(self.input, self.epoch_s, "epoch_s")
         return displacement_type(self.input)
 
     def process(self, iq: Signal) -> FloatArray:

@@ -6,14 +6,26 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from flowgraph import Input, Kind, Node, OptionalInput, Output, Rows, Signal, StreamType, Table, kernel, state
+from flowgraph import Input, Kind, Node, OptionalInput, Output, Rows, Signal, StreamType, Table, state
 from nodes.arrays import ComplexArray, FloatArray
-from nodes.calibration.arc import FINEST_DOUBT, KnownImbalance, power
-from nodes.demodulation.phase import displacement_type, mm_per_radian, wrap
+from nodes.calibration.arc import FINEST_DOUBT, KnownImbalance
+from nodes.demodulation.following import (
+    ANGLE,
+    CARRIED,
+    HIGH_I,
+    METHOD_NUMBERS,
+    PREVIOUS_I,
+    PREVIOUS_Q,
+    SLIPS,
+    add_sounds,
+    add_up_steps,
+    frame_of,
+)
+from nodes.demodulation.phase import displacement_type, mm_per_radian
 from nodes.demodulation.shapes import SETTLED_S, Shape, ShapeTracker
 from nodes.filters.butterworth import butterworth
-from nodes.filters.seconds import Seconds, require_seconds, value_at
-from nodes.filters.sections import settle, step
+from nodes.filters.seconds import Seconds, require_seconds, row_at
+from nodes.filters.sections import settle
 from nodes.kinds import DISPLACEMENT, IQ, QUALITY
 
 # `method` is arctangent, linear or rotation. `residual` is the I/Q's distance from its shape over the shape's length.
@@ -23,13 +35,9 @@ FIT = Kind(
 )
 
 METHODS = {"arc": "arctangent", "line": "linear", "blob": "rotation"}
-ARCTANGENT, LINEAR, ROTATION = range(3)
 
 # A line's radius is unknown. Taking it for an arc of about 40 degrees keeps the scale near what a later fit may find.
 LINE_RADII = 4.0
-
-# Within this share of the radius an angle means nothing, and is faded out instead of swinging by half a turn.
-NEAR_CENTRE = 0.3
 
 # A blob's size is let down this slowly, so that a pause is not scaled up into breathing.
 BLOB_DECAY_PER_S = 0.97
@@ -40,79 +48,6 @@ SOUNDS_HZ = 15.0
 # Phase is undersampled if this many of the last so many seconds had a step of over half a turn. One may be noise.
 SLIPPED_S = 2
 SLIP_MEMORY_S = 6
-
-# The places in the array that `follow` carries from sample to sample.
-ANGLE, PREVIOUS_I, PREVIOUS_Q, LAST_STEP, SPEED, LOST, SLIPS, HIGH_I, HIGH_Q, OLDER_Q, CARRIED = range(11)
-
-
-@kernel
-def follow(iq: ComplexArray, method: int, frame: FloatArray, carried: FloatArray) -> FloatArray:
-    """Add up the phase steps from sample to sample, so that a new frame or method makes no step of its own.
-
-    The frame is a centre and a 2 x 2 matrix, which take I/Q to where the echo has unit length.
-    """
-    angles = np.full(len(iq), np.nan)
-    before = _in_frame(complex(carried[PREVIOUS_I], carried[PREVIOUS_Q]), frame)
-    for index in range(len(iq)):
-        now = _in_frame(iq[index], frame)
-        if not math.isfinite(power(now)):
-            carried[LOST] += 1
-            continue
-
-        turn = now * before.conjugate()
-        if method == LINEAR:
-            change = now.real - before.real
-        elif method == ROTATION:
-            change = turn.imag / (power((now + before) / 2) + 0.5)
-        else:
-            change = _turn(math.atan2(turn.imag, turn.real), carried) * min(1.0, power(turn) / NEAR_CENTRE**4)
-
-        carried[ANGLE] += change
-        carried[PREVIOUS_I], carried[PREVIOUS_Q], carried[LOST] = iq[index].real, iq[index].imag, 0
-        angles[index], before = carried[ANGLE], now
-    return angles
-
-
-@kernel
-def _in_frame(point: complex, frame: FloatArray) -> complex:
-    x, y = point.real - frame[0], point.imag - frame[1]
-    return complex(frame[2] * x + frame[3] * y, frame[4] * x + frame[5] * y)
-
-
-@kernel
-def _turn(change: float, carried: FloatArray) -> float:
-    """Count a step that flips from one half turn to the other as a slip. Across a gap, keep to the speed so far."""
-    if carried[LOST]:
-        expected = carried[SPEED] * min(carried[LOST] + 1, 30)
-        return expected + wrap(change - expected)
-
-    carried[SLIPS] += abs(change - carried[LAST_STEP]) > math.pi
-    carried[LAST_STEP] = change
-    carried[SPEED] += 0.3 * (change - carried[SPEED])
-    return change
-
-
-@kernel
-def add_sounds(
-    angles: FloatArray, iq: ComplexArray, gain: float, sections: FloatArray, memory: FloatArray, carried: FloatArray
-) -> None:
-    """Replace the top of the band by the I/Q's upper sideband, which is as loud whichever way a sound points."""
-    for index in range(len(iq)):
-        if math.isfinite(angles[index]):
-            i, q = step(sections[1], memory[1], iq[index].real), step(sections[1], memory[2], iq[index].imag)
-            sideband = carried[HIGH_I] + (q - carried[OLDER_Q]) / 2
-            carried[HIGH_I], carried[HIGH_Q], carried[OLDER_Q] = i, q, carried[HIGH_Q]
-            angles[index] = step(sections[0], memory[0], angles[index]) + gain * sideband
-
-
-def frame_of(shape: Shape, radius: float) -> FloatArray:
-    """The frame for `follow`. An arc brings its own radius."""
-    if shape.arc:
-        centre_i, centre_q, radius, shear, stretch = shape.arc.ellipse
-        return np.array([centre_i, centre_q, 1 / radius, 0, -shear / stretch / radius, 1 / stretch / radius])
-
-    axis = shape.axis / radius
-    return np.array([shape.mean.real, shape.mean.imag, axis.real, axis.imag, -axis.imag, axis.real])
 
 
 class Automatic(Node, type="demodulate.auto"):
@@ -176,15 +111,17 @@ class Automatic(Node, type="demodulate.auto"):
         for values, time_s, second in self.seconds.feed(iq, movement):
             parts.append(self._demodulate(values))
             if second is not None:
-                moving = value_at(movement, "state", time_s) == "moving"
+                moving = row_at(movement, time_s).get("state") == "moving"
                 rows.append({"time_s": time_s, **self._review(second, moving)})
-        return np.concatenate(parts) * mm_per_radian(self.input.carrier_hz) if parts else None, rows
+        if not parts:
+            return None, rows
+        return (parts[0] if len(parts) == 1 else np.concatenate(parts)) * mm_per_radian(self.input.carrier_hz), rows
 
     def _demodulate(self, iq: ComplexArray) -> FloatArray:
         if self.shape is None:
             return np.full(len(iq), np.nan)
 
-        angles = follow(iq, list(METHODS).index(self.shape.form), self.frame, self.carried)
+        angles = add_up_steps(iq, METHOD_NUMBERS[self.shape.form], self.frame, self.carried)
         if self.sound_memory is not None:
             add_sounds(angles, iq, 1 / self.radius, self.crossover, self.sound_memory, self.carried)
         return angles

@@ -9,8 +9,10 @@ from pydantic import Field
 
 from flowgraph import Input, Node, Output, Signal, StreamType, Windows, state
 from nodes.arrays import ComplexArray, FloatArray
+from nodes.calibration.points import long_axis
 from nodes.demodulation.phase import mm_per_radian
 from nodes.kinds import DISPLACEMENT, IQ
+from nodes.memory import require_room
 
 LinearMethod = Literal["pca", "select", "equal_ratio", "maximal_ratio"]
 
@@ -19,10 +21,6 @@ FIRST_WEIGHTS_S = 2.0
 
 # The step that new weights would make is spread over about this long, so that such steps do not add up to a drift.
 FADE_S = 3.0
-
-
-def _principal(iq: ComplexArray) -> complex:
-    return np.exp(0.5j * np.angle(np.sum(iq**2)))
 
 
 def _stronger_channel(iq: ComplexArray) -> complex:
@@ -40,7 +38,7 @@ def _maximal_ratio(iq: ComplexArray) -> complex:
 
 # Each gives the weights of I and Q as a complex number of unit length, from samples whose mean is taken off.
 WEIGHTS: dict[LinearMethod, Callable[[ComplexArray], complex]] = {
-    "pca": _principal,
+    "pca": long_axis,
     "select": _stronger_channel,
     "equal_ratio": _equal_ratio,
     "maximal_ratio": _maximal_ratio,
@@ -92,6 +90,7 @@ class Linear(Node, type="demodulate.linear"):
         return 0.0, 0.0
 
     def output_type(self) -> StreamType:
+        require_room(self.input, self.window_s, "window_s")
         return self.input.as_kind(DISPLACEMENT, unit="relative")
 
     def process(self, iq: Signal) -> FloatArray:

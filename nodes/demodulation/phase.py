@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from flowgraph import Input, Node, Output, Signal, StreamType, kernel, state
+from hw.light import SPEED_OF_LIGHT_M_PER_S
 from nodes.arrays import FloatArray
 from nodes.kinds import DISPLACEMENT, PHASE
-
-LIGHT_MM_PER_S = 299_792_458e3
 
 # Wrapped phase lies between minus this and twice this, whichever convention it follows, and allowing for rounding.
 WRAPPED_RAD = math.pi + 0.01
@@ -16,7 +15,7 @@ WRAPPED_RAD = math.pi + 0.01
 
 def mm_per_radian(carrier_hz: float | None) -> float:
     """The echo travels there and back, so a wavelength of motion turns it twice. Without a carrier, radians stay."""
-    return LIGHT_MM_PER_S / carrier_hz / (4 * math.pi) if carrier_hz else 1.0
+    return 1e3 * SPEED_OF_LIGHT_M_PER_S / carrier_hz / (4 * math.pi) if carrier_hz else 1.0
 
 
 def displacement_type(stream: StreamType) -> StreamType:

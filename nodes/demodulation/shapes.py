@@ -1,6 +1,5 @@
 """Telling an arc from a line and from a shape that is neither, and following that shape through a night."""
 
-import cmath
 import math
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
@@ -9,7 +8,8 @@ import numpy as np
 
 from flowgraph import kernel
 from nodes.arrays import ComplexArray
-from nodes.calibration.arc import Arc, KnownImbalance, fit_arc, power, squared_distance, thin
+from nodes.calibration.arc import Arc, KnownImbalance, distance_from, fit_arc
+from nodes.calibration.points import power, principal_axis, thin
 
 Form = Literal["arc", "line", "blob"]
 
@@ -87,19 +87,8 @@ class Shape(NamedTuple):
     def distance(self, iq: ComplexArray) -> float:
         """How far other points lie from the form."""
         if self.arc:
-            return math.sqrt(squared_distance(iq, np.array(self.arc.ellipse), 1)[0])
+            return distance_from(iq, *self.arc.ellipse)
         return _distance(iq, self.mean, self.axis, self.form == "line")
-
-
-@kernel
-def principal_axis(iq: ComplexArray) -> tuple[complex, complex, float, float]:
-    """The mean, the direction of most spread, and the root mean square spread along and across it."""
-    mean, total, squares = iq.sum() / len(iq), 0.0, 0j
-    for point in iq:
-        total += power(point - mean)
-        squares += (point - mean) * (point - mean)
-    along, across = (total + abs(squares)) / (2 * len(iq)), max(total - abs(squares), 0.0) / (2 * len(iq))
-    return mean, cmath.exp(0.5j * math.atan2(squares.imag, squares.real)), math.sqrt(along), math.sqrt(across)
 
 
 @kernel

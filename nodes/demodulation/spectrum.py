@@ -9,6 +9,7 @@ from flowgraph import Input, Output, StreamType, WindowNode
 from nodes.arrays import ComplexArray, FloatArray
 from nodes.bands import BREATHING_BAND_HZ, Band
 from nodes.kinds import IQ, RATE
+from nodes.memory import require_room
 
 # Zero padding, so that a peak is placed to an eighth of the resolution.
 PADDING = 8
@@ -41,6 +42,7 @@ class ComplexSpectrum(WindowNode, type="estimate.complex_spectrum"):
         return self
 
     def output_type(self) -> StreamType:
+        require_room(self.input, self.window_s, "window_s")
         self.input.require_below_nyquist(self.band_hz[1], "band_hz")
         return super().output_type()
 

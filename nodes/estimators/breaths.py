@@ -12,6 +12,7 @@ from nodes.arrays import FloatArray
 from nodes.bands import BREATHING_BAND_HZ
 from nodes.estimators.counting import prominent_peaks
 from nodes.estimators.cycles import CycleNode
+from nodes.memory import require_room
 from nodes.separation.checks import checked
 from nodes.separation.smoothing import zero_phase
 from nodes.separation.spectra import detrended
@@ -85,6 +86,7 @@ class Breaths(CycleNode, type="estimate.breaths"):
     )
 
     def output_type(self) -> StreamType:
+        require_room(self.input, self.window_s, "window_s")
         self.input.require_below_nyquist(SHAPE_FACTOR * self.highest_hz, f"{SHAPE_FACTOR:g} times highest_hz")
         return self.input.as_kind(BREATHS, lag_s=0.0)
 

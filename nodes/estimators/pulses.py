@@ -17,6 +17,7 @@ from nodes.bands import WIDE_HEART_BAND_HZ, Band
 from nodes.estimators.autocorrelation import autocorrelation_rate
 from nodes.estimators.cycles import HOP_S, CycleNode
 from nodes.kinds import BEATS
+from nodes.memory import require_room
 from nodes.separation.checks import checked
 from nodes.separation.spectra import detrended, vertex
 
@@ -126,6 +127,7 @@ class _Beats(CycleNode):
         return _tallest(feature, period)
 
     def output_type(self) -> StreamType:
+        require_room(self.input, self.window_s, "window_s")
         self.input.require_below_nyquist(self.band_hz[1], "the top of band_hz")
         return self.input.as_kind(BEATS, lag_s=0.0)
 

@@ -9,6 +9,7 @@ from flowgraph import Input, Output, StreamType, WindowNode
 from nodes.arrays import FloatArray
 from nodes.bands import BREATHING_BAND_HZ, Band
 from nodes.kinds import DISPLACEMENT, RATE
+from nodes.memory import require_room
 
 # First values are due within 20 s, so a longer window starts to give them at this length.
 FIRST_VALUE_S = 15.0
@@ -35,6 +36,7 @@ class RateInBand(WindowNode):
         return min(self.window_s, FIRST_VALUE_S)
 
     def output_type(self) -> StreamType:
+        require_room(self.input, self.window_s, "window_s")
         self.input.require_below_nyquist(self.band_hz[1], "the top of band_hz")
         return super().output_type()
 

@@ -6,8 +6,9 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from flowgraph import INSTANT_S, SIGNAL, Input, Node, Output, Signal, state
+from flowgraph import INSTANT_S, SIGNAL, Input, Node, Output, Signal, StreamType, state
 from nodes.arrays import Array
+from nodes.memory import require_room
 
 
 def bridge_gaps(values: Array, max_gap_samples: int) -> Array:
@@ -46,6 +47,10 @@ class Bridge(Node, type="filter.bridge"):
     def held(self) -> Array:
         """The last sample that was passed on, then those lost since, while their gap may yet prove short."""
         return self.input.gap(1)
+
+    def output_type(self) -> StreamType:
+        require_room(self.input, self.max_gap_s, "max_gap_s")
+        return self.input
 
     def process(self, signal: Signal) -> Array:
         if len(self.held) == 1 and len(signal) and signal.lost() is None:

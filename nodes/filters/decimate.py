@@ -55,7 +55,7 @@ class Decimate(Node, type="filter.decimate"):
     sees_gaps: ClassVar[bool] = True
 
     rate_hz: float = Field(
-        default=100.0, ge=0.1, description="The output has at least this rate, and less than twice it."
+        default=100.0, ge=0.1, le=1e6, description="The output has at least this rate, and less than twice it."
     )
 
     @cached_property

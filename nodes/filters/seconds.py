@@ -13,6 +13,9 @@ from nodes.arrays import Array
 SLOWEST_HZ = 4.0
 
 
+Row = dict[str, Any]
+
+
 class Piece(NamedTuple):
     """Part of a chunk within the second that ends at `time_s`. The last part has all its known samples as `second`."""
 
@@ -53,13 +56,15 @@ class Seconds:
             start = end
 
 
-def value_at(rows: Rows | None, column: str, time_s: float, otherwise: Any = None) -> Any:
-    """A column of the row at exactly that time."""
+def row_at(rows: Rows | None, time_s: float) -> Row:
+    """The row at exactly that time; empty if there is none."""
     if rows is None:
-        return otherwise
-    times_s = rows["time_s"]
+        return {}
+    times_s = rows.columns["time_s"]
     index = 0 if len(times_s) < 2 else times_s.searchsorted(time_s - INSTANT_S)
-    return rows[column][index] if index < len(times_s) and abs(times_s[index] - time_s) < INSTANT_S else otherwise
+    if index == len(times_s) or abs(times_s.item(index) - time_s) >= INSTANT_S:
+        return {}
+    return {name: column.item(index) for name, column in rows.columns.items()}
 
 
 def require_seconds(stream: StreamType) -> None:

@@ -1,11 +1,11 @@
 """The state of a bed under a CW radar, each second."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from flowgraph import Input, Node, OptionalInput, Output, Rows, Signal, StreamType, Table, state
 from nodes.arrays import ComplexArray
 from nodes.demodulation.automatic import FIT
-from nodes.filters.seconds import Seconds, require_seconds, value_at
+from nodes.filters.seconds import Row, Seconds, require_seconds, row_at
 from nodes.kinds import IQ, QUALITY
 from nodes.quality.faults import FAULTS
 from nodes.quality.presence import Presence
@@ -59,29 +59,33 @@ class BedState(Node, type="quality.state"):
         return self.input.as_kind(QUALITY, rate_hz=1.0, columns=COLUMNS)
 
     def process(self, iq: Signal, movement: Rows | None, faults: Rows | None, fit: Rows | None) -> Table:
-        rows = []
         any_rows = next((given for given in (movement, faults, fit) if given is not None), None)
-        for _, time_s, second in self.seconds.feed(iq, any_rows):
-            if second is None:
-                continue
-            self.clipped = [*self.clipped[1 - CLIPPED_S :], value_at(faults, "clipped", time_s, 0.0)]
-            row = {
+        return [
+            {
                 "time_s": time_s,
-                "method": value_at(fit, "method", time_s),
-                "clipping": self.clipped[-1] >= FLAGGED_CLIPPED,
-                "stuck": value_at(faults, "stuck", time_s, False),
-                "undersampled": value_at(fit, "undersampled", time_s, False),
+                **self._row(second, row_at(movement, time_s), row_at(faults, time_s), row_at(fit, time_s)),
             }
-            row["state"] = self._state(second, row, value_at(movement, "state", time_s) == "moving")
+            for _, time_s, second in self.seconds.feed(iq, any_rows)
+            if second is not None
+        ]
 
-            measuring = row["state"] == "measuring"
-            shape = QUALITY_OF.get(row["method"]) or max(0.0, 1 - value_at(fit, "residual", time_s, 0.0))
-            row["quality"] = measuring * shape * value_at(movement, "quality", time_s, 1.0) * (1 - self.clipped[-1])
-            row["millimetres"] = measuring and not row["clipping"] and value_at(fit, "millimetres", time_s, False)
-            rows.append(row)
-        return rows
+    def _row(self, second: ComplexArray, movement: Row, faults: Row, fit: Row) -> Row:
+        self.clipped = [*self.clipped[1 - CLIPPED_S :], faults.get("clipped", 0.0)]
+        row = {
+            "method": fit.get("method"),
+            "clipping": self.clipped[-1] >= FLAGGED_CLIPPED,
+            "stuck": faults.get("stuck", False),
+            "undersampled": fit.get("undersampled", False),
+        }
+        row["state"] = self._state(second, row, movement.get("state") == "moving")
 
-    def _state(self, second: ComplexArray, flags: dict[str, Any], moving: bool) -> str:
+        measuring = row["state"] == "measuring"
+        shape = QUALITY_OF.get(row["method"]) or max(0.0, 1 - fit.get("residual", 0.0))
+        row["quality"] = measuring * shape * movement.get("quality", 1.0) * (1 - self.clipped[-1])
+        row["millimetres"] = measuring and not row["clipping"] and fit.get("millimetres", False)
+        return row
+
+    def _state(self, second: ComplexArray, flags: Row, moving: bool) -> str:
         if len(second) < (1 - MOST_LOST) * int(self.input.rate_hz):
             self.presence.disturb()
             return "no_signal"

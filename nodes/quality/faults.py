@@ -35,7 +35,16 @@ LOWEST, HIGHEST, FINEST_STEP, LATEST, REPEATS, LOW_RAIL, HIGH_RAIL, MEMORY = ran
 
 
 @kernel
-def count_clipped(channel: FloatArray, other: FloatArray, memory: FloatArray, other_memory: FloatArray) -> int:
+def count_clipped(iq: ComplexArray, memory: FloatArray) -> int:
+    """How many samples are clipped in the worse of the channels. Updates the memory of both."""
+    i, q = np.empty(len(iq)), np.empty(len(iq))
+    for index in range(len(iq)):
+        i[index], q[index] = iq[index].real, iq[index].imag
+    return max(_count_in_channel(i, q, memory[0], memory[1]), _count_in_channel(q, i, memory[1], memory[0]))
+
+
+@kernel
+def _count_in_channel(channel: FloatArray, other: FloatArray, memory: FloatArray, other_memory: FloatArray) -> int:
     """How many samples lie in a flat stretch at the most extreme value so far. Updates the channel's memory.
 
     A stretch in which the other channel rests as well, off its own rails, is a pause.
@@ -114,8 +123,7 @@ class FaultFinder:
 
     def feed(self, second: ComplexArray) -> dict[str, float]:
         """The columns of FAULTS, from the known samples of the next second."""
-        i, q = np.array([second.real, second.imag])
-        clipped = max(count_clipped(i, q, *self.memory), count_clipped(q, i, *self.memory[::-1]))
+        clipped = count_clipped(second, self.memory)
         lost = max(0.0, 1 - len(second) / math.floor(self.rate_hz))
         return {"lost": lost, "clipped": clipped / self.rate_hz, "stuck": self._is_stuck(second)}
 

@@ -11,24 +11,14 @@ import numpy as np
 
 from flowgraph import Signal, kernel
 from nodes.arrays import ComplexArray, FloatArray
-from nodes.calibration.arc import power, sketch_arc
+from nodes.calibration.arc import sketch_arc
+from nodes.calibration.points import power
 from nodes.demodulation.phase import mm_per_radian
 from nodes.filters.seconds import Seconds
 from nodes.kinds import IQ
+from nodes.quality.hoang import HOANG_FEATURES, hoang_features, motion_share
 
-HOANG_FEATURES = (
-    "i_amplitude",
-    "q_amplitude",
-    "larger_amplitude",
-    "arctangent_change",
-    "arctangent_end",
-    "arctangent_swing",
-    "lower_centre_frequency",
-    "higher_centre_frequency",
-)
 FEATURES = (*HOANG_FEATURES, "speed", "roughness", "turning_speed", "bend", "scatter", "surge")
-
-HOANG_WINDOW_S = 10.24
 
 # Where the carrier is unknown, a turn of phase is taken for the least motion that it could be, but breathing is
 # not taken for granted unless it would be breathing on the commonest radar too.
@@ -48,7 +38,6 @@ LEAST_SHARE = 0.5
 
 # Plain breathing may grow tenfold when it resumes. Its ratios to the usual count for no more than this.
 PLAIN_RATIO = 1.5
-RATIOS = np.array([0, 1, 2, 8, 9, 12, 13])
 
 # Speed and roughness are taken over steps this long, so that they hardly depend on the sample rate.
 STRIDE_S = 0.03
@@ -74,56 +63,6 @@ LEAST_MM_PER_S = 3.0
 
 # The quantities that are compared with their usual values.
 AMPLITUDE, SPEED, ROUGHNESS, BEND = range(4)
-
-
-@kernel
-def hoang_features(iq: ComplexArray, rate_hz: float) -> FloatArray:
-    """The eight features of a window, unscaled: amplitudes about the mean, angles in radians, frequencies in Hz.
-
-    Noise spins quickly about its mean, as a movement does. So the arctangent, which is taken about the mean, fades out
-    near it and is weighted by the share that is not noise. A centre frequency is the spectrum's root mean square
-    frequency, from the growth of steps with their lag, to which white noise adds nothing.
-    """
-    mean, spread = iq.sum() / len(iq), 1e-300
-    for point in iq:
-        spread += power(point - mean) / len(iq)
-
-    features, sums = np.zeros(8), np.zeros(4)
-    angle = lowest = highest = total = 0.0
-    for index in range(2, len(iq)):
-        now, before = iq[index] - mean, iq[index - 1] - mean
-        features[0], features[1] = max(features[0], abs(now.real)), max(features[1], abs(now.imag))
-
-        turn = now * before.conjugate()
-        angle += math.atan2(turn.imag, turn.real + 0.2 * spread)
-        lowest, highest, total = min(lowest, angle), max(highest, angle), total + angle
-
-        near, far = now - before, iq[index] - iq[index - 2]
-        sums[0] += (far.real**2 - near.real**2) / 3
-        sums[1] += now.real**2
-        sums[2] += (far.imag**2 - near.imag**2) / 3
-        sums[3] += now.imag**2
-
-    # A single-channel radar has no Q, whose frequency is then that of I.
-    share = motion_share(iq, 4)
-    to_hz = share * rate_hz / (2 * math.pi)
-    i_hz = to_hz * math.sqrt(max(sums[0], 0.0) / (sums[1] + 1e-300))
-    q_hz = to_hz * math.sqrt(max(sums[2], 0.0) / sums[3]) if sums[3] > 1e-20 * sums[1] else i_hz
-
-    features[2] = max(features[0], features[1])
-    features[3], features[4] = share * abs(angle), share * abs(angle - total / len(iq))
-    features[5], features[6], features[7] = share * (highest - lowest), min(i_hz, q_hz), max(i_hz, q_hz)
-    return features
-
-
-@kernel
-def motion_share(iq: ComplexArray, lag: int) -> float:
-    """The share of the steps over `lag` samples that is not white noise, less what chance could give."""
-    near, far = 0.0, 1e-300
-    for index in range(lag, len(iq)):
-        near += power(iq[index] - iq[index - 1])
-        far += power(iq[index] - iq[index - lag])
-    return max(0.0, 1 - near / far * (1 + 1.5 / math.sqrt(len(iq)))) if near else 0.0
 
 
 @kernel
@@ -207,24 +146,22 @@ class FeatureStream:
             return None
 
         eight = hoang_features(self._window, self.rate_hz)
+        amplitude, swing_rad = eight.item(2), eight.item(5)
         block = max(2, round(TURNING_S * self.rate_hz))
         speed, roughness, turning = agitation(self._window[-len(second) - 2 * stride :], stride, block)
-        bend, misfit = self._bend(eight[2])
-        latest = np.array([eight[2], speed, roughness, bend])
+        bend, misfit = self._bend(amplitude)
+        latest = np.array([amplitude, speed, roughness, bend])
 
         share = motion_share(self._window, 4)
-        on_one_arc = share >= LEAST_SHARE and misfit <= PLAIN_MISFIT * eight[2]
+        on_one_arc = share >= LEAST_SHARE and misfit <= PLAIN_MISFIT * amplitude
         quiet = share < LEAST_SHARE and roughness < MOST_COUNTED * self._usual_roughness
-        self._review(on_one_arc or quiet, turning * self.rate_hz, eight[5])
+        self._review(on_one_arc or quiet, turning * self.rate_hz, swing_rad)
         usual = _usual(latest, self._past, self._count, math.inf if self.plain else MOST_COUNTED)
-        self._count, self._usual_roughness = self._count + 1, float(usual[ROUGHNESS])
+        self._count, self._usual_roughness = self._count + 1, usual.item(ROUGHNESS)
 
         mm = mm_per_radian(self.carrier_hz or FALLBACK_CARRIER_HZ)
-        features = _scaled(eight, latest, usual, turning * self.rate_hz, share, mm)
-        features[-1] = self._surge(speed)
-        if self.plain:
-            features[RATIOS] = np.minimum(features[RATIOS], math.log(PLAIN_RATIO))
-        return features
+        most_ratio = PLAIN_RATIO if self.plain else math.inf
+        return _scaled(eight, latest, usual, turning * self.rate_hz, self._surge(speed), share, mm, most_ratio)
 
     @property
     def plain(self) -> bool:
@@ -233,7 +170,7 @@ class FeatureStream:
 
     def _surge(self, speed: float) -> float:
         self._speeds = [*self._speeds[1 - LATELY_S :], speed]
-        return math.log(max(LEAST_RATIO, speed / (sorted(self._speeds)[len(self._speeds) // 2] + 1e-300)))
+        return speed / (sorted(self._speeds)[len(self._speeds) // 2] + 1e-300)
 
     def _review(self, on_one_arc: bool, turning_rad_per_s: float, swing_rad: float) -> None:
         mm = mm_per_radian(self.carrier_hz or COMMON_CARRIER_HZ)
@@ -251,21 +188,34 @@ class FeatureStream:
 
 @kernel
 def _scaled(
-    eight: FloatArray, latest: FloatArray, usual: FloatArray, turning_rad_per_s: float, share: float, mm: float
+    eight: FloatArray,
+    latest: FloatArray,
+    usual: FloatArray,
+    turning_rad_per_s: float,
+    surge: float,
+    share: float,
+    mm: float,
+    most_ratio: float,
 ) -> FloatArray:
     features = np.empty(14)
     for index in range(3):
-        features[index] = math.log(max(LEAST_RATIO, eight[index] / usual[AMPLITUDE]))
+        features[index] = _log_ratio(eight[index] / usual[AMPLITUDE], most_ratio)
         features[3 + index] = math.log(LEAST_MM + eight[3 + index] * mm)
     for index in (6, 7):
         features[index] = math.log(LEAST_MM_PER_S + 2 * math.pi * eight[index] * mm)
 
-    features[8] = math.log(max(LEAST_RATIO, latest[SPEED] / usual[SPEED]))
-    features[9] = math.log(max(LEAST_RATIO, latest[ROUGHNESS] / usual[ROUGHNESS]))
+    features[8] = _log_ratio(latest[SPEED] / usual[SPEED], most_ratio)
+    features[9] = _log_ratio(latest[ROUGHNESS] / usual[ROUGHNESS], most_ratio)
     features[10] = math.log(LEAST_MM_PER_S + turning_rad_per_s * mm)
     features[11] = math.log(max(LEAST_BEND, share**2 * latest[BEND] / (latest[AMPLITUDE] + 1e-300)))
-    features[12] = math.log(max(LEAST_RATIO, latest[BEND] / max(usual[BEND], LEAST_BEND * latest[AMPLITUDE])))
+    features[12] = _log_ratio(latest[BEND] / max(usual[BEND], LEAST_BEND * latest[AMPLITUDE]), most_ratio)
+    features[13] = _log_ratio(surge, most_ratio)
     return features
+
+
+@kernel
+def _log_ratio(ratio: float, most: float) -> float:
+    return math.log(min(max(LEAST_RATIO, ratio), most))
 
 
 def features_by_second(iq: ComplexArray, rate_hz: float, carrier_hz: float | None, window_s: float) -> FloatArray:

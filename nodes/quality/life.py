@@ -11,8 +11,8 @@ import numpy as np
 
 from flowgraph import kernel
 from nodes.arrays import ComplexArray, FloatArray
-from nodes.calibration.arc import power, thin
 from nodes.calibration.imbalance import gram_schmidt
+from nodes.calibration.points import power, thin
 from nodes.demodulation.arctangent import demodulate_arctangent
 from nodes.demodulation.shapes import Shape, recognise
 from nodes.quality.features import nth_smallest
@@ -37,6 +37,9 @@ FEWEST_CYCLES = 7
 # Motion has turned back once it has retraced this share of its range, and this many times the noise.
 TURN_SHARE = 0.3
 TURN_NOISES = 6.0
+
+# The median size of a second difference of unit noise.
+SECOND_DIFFERENCE_MEDIAN = 1.65
 
 # Swings over this share of the range that come faster than any heart beats are those of a fan or a pump.
 MACHINE_SHARE = 0.6
@@ -149,10 +152,10 @@ def _turns(iq: ComplexArray, rate_hz: float, shape: Shape) -> int:
         return 0
 
     along = thin(along.astype(np.complex128))[0].real.copy()
-    noise = np.median(np.abs(np.diff(along, 2))) / 1.65  # a second difference of unit noise has that median size
-    return _count_turns(
-        along, max(TURN_SHARE * np.ptp(along), TURN_NOISES * (min(noise, shape.residual) if shape.arc else noise))
-    )
+    least, noise = TURN_SHARE * np.ptp(along), shape.residual if shape.arc else math.inf
+    if TURN_NOISES * noise > least:
+        noise = min(noise, np.median(np.abs(np.diff(along, 2))) / SECOND_DIFFERENCE_MEDIAN)
+    return _count_turns(along, max(least, TURN_NOISES * noise))
 
 
 @kernel

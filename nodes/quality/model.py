@@ -11,7 +11,8 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from flowgraph import kernel
 from nodes.arrays import FloatArray
 from nodes.calibration.stored import load_stored
-from nodes.quality.features import FEATURES, HOANG_FEATURES
+from nodes.quality.features import FEATURES
+from nodes.quality.hoang import HOANG_FEATURES
 
 ClassifierName = Literal["svm", "tree", "logistic", "knn"]
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from flowgraph import kernel
 from nodes.arrays import ComplexArray
-from nodes.calibration.arc import power
-from nodes.demodulation.shapes import Shape, principal_axis, recognise
-from nodes.quality.features import motion_share
+from nodes.calibration.points import power, principal_axis
+from nodes.demodulation.shapes import Shape, recognise
+from nodes.quality.hoang import motion_share
 from nodes.quality.life import MIN_FALL, has_rhythm, shows_life, step_spectrum
 
 # Signs of life are sought in up to this much signal, which holds the slowest breath, and in no less than the second.

@@ -8,7 +8,8 @@ import numpy as np
 
 from flowgraph import InputError
 from nodes.arrays import BoolArray, ComplexArray, FloatArray
-from nodes.quality.features import FEATURES, HOANG_FEATURES, HOANG_WINDOW_S, features_by_second
+from nodes.quality.features import FEATURES, features_by_second
+from nodes.quality.hoang import HOANG_FEATURES, HOANG_WINDOW_S
 from nodes.quality.model import NEIGHBOURS, ClassifierName, GateModel, Neighbours, Quadratic, Tree, normalise
 
 # The default gate should mark only the seconds that move, so its window is short.

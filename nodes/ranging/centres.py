@@ -7,6 +7,7 @@ import numpy as np
 
 from nodes.arrays import ComplexArray
 from nodes.calibration.circle import fit_circle
+from nodes.calibration.points import long_axis
 
 # Points are an arc if a circle leaves less than this share of what a straight line leaves,
 ARC_GAIN = 0.7
@@ -66,7 +67,7 @@ def choose_centre(points: ComplexArray, known: Centre | None, origin: complex, l
 
     # Keep to the side and the distance of the centre in use, lest the waveform flip or change its size.
     towards = known.place if known else origin
-    along = np.exp(0.5j * np.angle(points @ points))
+    along = long_axis(points)
     side = math.copysign(1, (towards / along).imag)
     return Centre(complex(1j * along * side * max(abs(towards), GUESSED_RADIUS * points.std())), measured=False)
 

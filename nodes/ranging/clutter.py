@@ -6,9 +6,10 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from flowgraph import Input, Node, Output, Signal, state
+from flowgraph import Input, Node, Output, Signal, StreamType, state
 from nodes.arrays import Array
 from nodes.kinds import RANGE_PROFILE
+from nodes.memory import require_room
 
 
 def subtract_mean(profiles: Array) -> Array:
@@ -61,6 +62,10 @@ class Clutter(Node, type="range.clutter"):
     def held(self) -> Array:
         """The segment so far, or the profile before."""
         return self.input.gap(0)
+
+    def output_type(self) -> StreamType:
+        require_room(self.input, self.delay_s, "window_s")
+        return self.input
 
     def process(self, profiles: Signal) -> Array:
         joined = np.concatenate((self.held, profiles.values))

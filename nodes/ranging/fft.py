@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from flowgraph import Input, Node, Output, Signal, StreamType
-from hw.bursts import SPEED_OF_LIGHT_M_PER_S
+from hw.light import SPEED_OF_LIGHT_M_PER_S
 from nodes.arrays import Array
 from nodes.kinds import CHIRPS, RANGE_PROFILE
 from nodes.ranging.profiles import detail

@@ -12,6 +12,7 @@ from pydantic import Field
 from flowgraph import Output, Signal, StreamType, Table, Windows, state
 from nodes.arrays import Array
 from nodes.kinds import QUALITY
+from nodes.memory import require_room
 from nodes.ranging.profiles import GatedNode
 
 Sign = Literal["energy", "spread", "autocorrelation"]
@@ -69,6 +70,7 @@ class Movement(GatedNode, type="range.movement"):
         return deque(maxlen=USUAL_S)
 
     def output_type(self) -> StreamType:
+        require_room(self.input, self.window_s, "window_s")
         self.require_bins()
         return self.input.as_kind(QUALITY, rate_hz=1.0, columns={**QUALITY.columns, "movement": float})
 

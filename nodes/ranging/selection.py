@@ -10,6 +10,7 @@ from pydantic import Field
 from flowgraph import OptionalInput, Output, Signal, StreamType, Windows, samples_before, state
 from nodes.arrays import Array, ComplexArray, FloatArray
 from nodes.kinds import IQ, PHASE, RANGE_PROFILE
+from nodes.memory import require_room
 from nodes.ranging.clutter import subtract_trend
 from nodes.ranging.profiles import GatedNode
 
@@ -75,6 +76,7 @@ class Select(GatedNode, type="range.select"):
         return 0, complex(math.nan)
 
     def output_type(self) -> tuple[StreamType, StreamType]:
+        require_room(self.input, self.window_s, "window_s")
         self.require_bins()
         if (self.channel or 0) >= self.input.shape[0]:
             raise ValueError(f"channel is {self.channel}, but the radar's are 0 to {self.input.shape[0] - 1}")

@@ -14,6 +14,7 @@ from pydantic import Field
 from flowgraph import Input, InputError, Node, Output, Signal, StreamType, kernel, state
 from nodes.arrays import FloatArray
 from nodes.kinds import DISPLACEMENT, MODES
+from nodes.memory import require_room
 from nodes.separation.checks import checked, require_positive
 from nodes.separation.decomposition import Decomposition, warn_unsettled
 from nodes.separation.empirical import MAX_SIFTS
@@ -164,6 +165,7 @@ class OnlineEmd(Node, type="separate.online_emd"):
         return _Cascade(self.modes, self.extrema, self.input.samples(self.max_window_s))
 
     def output_type(self) -> StreamType:
+        require_room(self.input, self.delay_s, "modes times max_window_s")
         return self.input.as_kind(MODES, shape=(self.modes,))
 
     def process(self, signal: Signal) -> FloatArray:

@@ -10,6 +10,7 @@ from pydantic import Field
 from flowgraph import Input, Node, Output, Signal, StreamType, state
 from nodes.arrays import Array, FloatArray
 from nodes.kinds import DISPLACEMENT
+from nodes.memory import require_room
 
 # The Gaussian weights reach this many standard deviations to either side, where they are lowered to zero.
 GAUSSIAN_REACH = 3.0
@@ -122,6 +123,7 @@ class StitchedNode(Node):
     def output_type(self) -> StreamType | tuple[StreamType, ...]:
         stream = self.input_streams()[0]
         assert stream is not None
+        require_room(stream, self.window_s, "window_s")
         if stream.samples(self.window_s) < FEWEST_SAMPLES:
             raise ValueError(
                 f"window_s must hold {FEWEST_SAMPLES} samples; raise it to {FEWEST_SAMPLES / stream.rate_hz:g}"

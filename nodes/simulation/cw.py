@@ -34,6 +34,23 @@ def baseband(
     return total
 
 
+@kernel
+def add_offset(
+    iq: ComplexArray,
+    clutter: ComplexArray,
+    offset: complex,
+    shocks: ComplexArray,
+    shock_size: float,
+    wander: complex,
+    weight: float,
+) -> complex:
+    """Add still echoes and the receiver's offset in place. The offset wanders by low-passed shocks: return how far."""
+    for index in range(len(iq)):
+        wander += weight * (shocks[index] * shock_size - wander)
+        iq[index] = iq[index] + clutter[index] + wander + offset
+    return wander
+
+
 def unbalance(iq: ComplexArray, gain: float, skew_rad: float) -> ComplexArray:
     """Turn a circle into the ellipse of an imbalanced receiver (Zakrzewski 2015, section 4.1)."""
     skewed = iq.copy()
@@ -42,8 +59,8 @@ def unbalance(iq: ComplexArray, gain: float, skew_rad: float) -> ComplexArray:
 
 
 @kernel
-def follow(values: ComplexArray, level: complex, weight: float) -> ComplexArray:
-    """A first-order low-pass from `level`: the charge on a coupling capacitor, or a slowly wandering offset."""
+def low_pass(values: ComplexArray, level: complex, weight: float) -> ComplexArray:
+    """A first-order low-pass from `level`: the charge on a coupling capacitor."""
     levels = np.empty(len(values), np.complex128)
     for index in range(len(values)):
         level += weight * (values[index] - level)

@@ -74,7 +74,8 @@ class Occupant:
             self._block = block.cut(stop - self.position, len(block.echo))
             self.position += len(parts[-1].echo)
 
-        truth = [row for row in self._due if row["time_s"] <= stop / self.body.rate_hz + INSTANT_S]
+        until_s = stop / self.body.rate_hz + INSTANT_S
+        truth = [row for row in self._due if row["time_s"] <= until_s]
         self._due = self._due[len(truth) :]
         return parts[0] if len(parts) == 1 else Motion._make(map(np.concatenate, zip(*parts, strict=True))), truth
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from hw.bursts import SPEED_OF_LIGHT_M_PER_S
+from hw.light import SPEED_OF_LIGHT_M_PER_S
 
 # Times given in microseconds may add up to a hair more than a frame given in milliseconds.
 ROUNDING = 1e-3

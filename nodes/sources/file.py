@@ -51,17 +51,19 @@ class File(Source, type="source.file"):
 
     path: InputPath = Field(description="The file, any part of a split one, or the folder of one recording.")
     signal: SignalName | None = Field(None, description="What it holds. Phase is in radians, displacement in mm.")
-    rate_hz: float | None = Field(None, gt=0, description="Samples or frames a second.")
+    rate_hz: float | None = Field(None, gt=0, le=1e7, description="Samples or frames a second.")
     carrier_hz: float | None = Field(None, gt=0, description="The radar's carrier frequency.")
     columns: tuple[str, ...] = Field((), description="The signal's columns, I before Q, by name or number from 1.")
     time_column: str | None = Field(None, description="The column of time stamps, or `none` to ignore it.")
     config: InputPath | None = Field(None, description="The radar's settings, unless they lie beside the recording.")
     layout: Layout | None = Field(None, description="The order of the words in a raw TI capture.")
     swap_iq: bool | None = Field(None, description="Whether Q comes before I.")
-    range_start_m: float | None = Field(None, description="The distance of the first range bin.")
-    range_step_m: float | None = Field(None, gt=0, description="The spacing of range bins.")
+    range_start_m: float | None = Field(None, ge=-1000, le=1000, description="The distance of the first range bin.")
+    range_step_m: float | None = Field(None, gt=0, le=1000, description="The spacing of range bins.")
     session: int | None = Field(None, ge=0, description="Which session of an Acconeer file; by default the longest.")
-    speed: float = Field(1.0, gt=0, description="Treat it as sampled this many times faster, which scales all rates.")
+    speed: float = Field(
+        1.0, ge=0.01, le=100, description="Treat it as sampled this many times faster, which scales all rates."
+    )
 
     _recording: Recording | None = PrivateAttr(None)
     _duration_s: float | None = PrivateAttr(None)

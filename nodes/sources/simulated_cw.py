@@ -8,13 +8,13 @@ import numpy as np
 from pydantic import Field
 
 from flowgraph import Output, StreamType, state
-from hw.bursts import SPEED_OF_LIGHT_M_PER_S
+from hw.light import SPEED_OF_LIGHT_M_PER_S
 from nodes.arrays import ComplexArray
 from nodes.kinds import IQ
 from nodes.simulation.bed import SimulatedBed
 from nodes.simulation.body import Motion
 from nodes.simulation.chance import log_uniform
-from nodes.simulation.cw import Receiver, baseband, follow, unbalance
+from nodes.simulation.cw import Receiver, add_offset, baseband, low_pass, unbalance
 from nodes.simulation.occupant import TRUTH, Truth
 
 # A signal-to-noise ratio is that of samples at this rate. Faster sampling lets in more noise.
@@ -82,25 +82,24 @@ class SimulatedCw(SimulatedBed, type="source.simulated_cw"):
         receiver = self.receiver
         radians_per_mm = 4e-3 * math.pi * self.carrier_hz / SPEED_OF_LIGHT_M_PER_S
         echoes = baseband(motion.nearer_mm, motion.echo, receiver.phases_rad, radians_per_mm, 1e3 * self.distance_m)
-        noise, shocks = self.noise.standard_normal((len(echoes), 4)).view(np.complex128).T
+        draws = self.noise.standard_normal((len(echoes), 4)).view(np.complex128)
 
         weight = 1 / (DRIFT_S * self.rate_hz)
-        wander = follow(shocks * (self.offset_drift / math.sqrt(weight)), self.wander, weight)
-        self.wander = complex(wander[-1])
+        shock_size = self.offset_drift / math.sqrt(weight)
+        self.wander = add_offset(echoes, motion.clutter, receiver.offset, draws[:, 1], shock_size, self.wander, weight)
 
-        mixed = echoes + motion.clutter + wander + receiver.offset
-        iq = unbalance(mixed, receiver.amplitude_imbalance, math.radians(receiver.phase_imbalance_deg))
-        iq += noise * (10 ** (-receiver.snr_db / 20) * math.sqrt(self.rate_hz / SNR_RATE_HZ / 2))
+        iq = unbalance(echoes, receiver.amplitude_imbalance, math.radians(receiver.phase_imbalance_deg))
+        iq += draws[:, 0] * (10 ** (-receiver.snr_db / 20) * math.sqrt(self.rate_hz / SNR_RATE_HZ / 2))
         return self._digitise(iq), []
 
     def _digitise(self, iq: ComplexArray) -> ComplexArray:
         if self.ac_coupling_hz:
             weight = -math.expm1(-2 * math.pi * self.ac_coupling_hz / self.rate_hz)
-            charge = follow(iq, complex(iq[0]) if self.charge is None else self.charge, weight)
+            charge = low_pass(iq, complex(iq[0]) if self.charge is None else self.charge, weight)
             self.charge = complex(charge[-1])
             iq -= charge
         if self.clip_level is not None:
             iq = iq.view(np.float64).clip(-self.clip_level, self.clip_level).view(np.complex128)
         if self.amplitude_imbalance == 0:
             iq.imag = 0
-        return self.gain * iq
+        return iq if self.gain == 1 else self.gain * iq

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from flowgraph import Output, StreamType, kernel
-from hw.bursts import SPEED_OF_LIGHT_M_PER_S
+from hw.light import SPEED_OF_LIGHT_M_PER_S
 from nodes.arrays import Array, ComplexArray, FloatArray
 from nodes.kinds import RF_FRAMES
 from nodes.simulation.occupant import TRUTH
