@@ -16,7 +16,7 @@ from flowgraph.paths import refuse_existing
 from flowgraph.runtime.census import BedRecord
 from flowgraph.runtime.messages import Histogram, Report, Settings, Tally, Topic
 from flowgraph.runtime.store import Store, remove_results
-from flowgraph.runtime.wardroom import Wardroom, topics_of
+from flowgraph.runtime.wardroom import Wardroom, inputs_of, topics_of
 from flowgraph.streams import StreamType
 
 log = logging.getLogger("flowgraph")
@@ -60,7 +60,7 @@ class Delivery:
         if self._store is not None:
             self._store.lock()
             if self._settings.resuming:
-                self.ward.states = self._store.restore(graph, self._beds)
+                self.ward.states = self._store.restore(graph, self._beds, inputs_of(self._members))
 
         self._in_the_way = self.ward.new_files(self._members)
         if self.ward.states:
@@ -74,7 +74,7 @@ class Delivery:
         remove_results(self._in_the_way)
         if self._store is not None and not self.ward.states:
             self._store.describe(graph, self.ward.new_files(self._members))
-            self._store.save(self._beds, {})
+            self._store.save(self._beds, {}, {})
         self.ward.install(self._members)
         if self._store is not None:
             self._store.describe(graph, self.ward.files)
@@ -145,7 +145,7 @@ class Delivery:
         try:
             self.ward.commit()
             if self._store is not None:
-                self._store.save(self._beds, self.ward.states)
+                self._store.save(self._beds, self.ward.states, inputs_of(self.ward.members))
         except OSError as error:
             message = f"can't write {error.filename or self._settings.out}: {error.strerror}"
             if must or not self._settings.live:

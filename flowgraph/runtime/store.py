@@ -35,6 +35,9 @@ PACKAGES = ("flowgraph-vitals", "numpy", "scipy", "numba", "pyarrow", "pydantic"
 # So a large ward stores only some of them: this many a second is about 2 MB with the default chain.
 CHECKPOINTS_A_SECOND = 8
 
+# For each ward node, by its key, the keys of the marks of its inputs.
+WardInputs = dict[str, list[str]]
+
 
 @cache
 def versions() -> dict[str, str]:
@@ -110,11 +113,11 @@ class Store:
         replace_file(self.folder / "resolved.yaml", to_yaml(graph).encode())
         replace_file(self._manifest, json.dumps(manifest, indent=2).encode() + b"\n")
 
-    def save(self, beds: Mapping[str, BedRecord], ward: Mapping[str, bytes]) -> None:
+    def save(self, beds: Mapping[str, BedRecord], ward: Mapping[str, bytes], inputs: WardInputs) -> None:
         progress = self._absent | {
             bed.plan.id: (bed.marks, bed.start_s, bed.reached_s, bed.started_at) for bed in beds.values()
         }
-        content = {"version": FORMAT_VERSION, "beds": json.dumps(progress), "ward": dict(ward)}
+        content = {"version": FORMAT_VERSION, "beds": json.dumps(progress), "ward": dict(ward), "inputs": inputs}
         replace_file(self._state / "progress", snapshots.encode(content))
 
         for name, bed in beds.items():
@@ -125,7 +128,7 @@ class Store:
                 replace_file(self._checkpoint_file(name), self._seal(bed, bed.checkpoint) + bed.checkpoint)
                 self._stored_at[name] = bed.checkpoint_at
 
-    def restore(self, graph: Graph, beds: Mapping[str, BedRecord]) -> dict[str, bytes]:
+    def restore(self, graph: Graph, beds: Mapping[str, BedRecord], inputs: WardInputs) -> dict[str, bytes]:
         """Bring the beds' records to where the run left them, and return the states of its ward nodes."""
         manifest = _manifest_in(self.folder)
         if manifest.get("version", FORMAT_VERSION) != FORMAT_VERSION:
@@ -151,9 +154,11 @@ class Store:
 
         self._absent = json.loads(content["beds"])
         self.holds_nothing = not content["ward"]
+        renamed = _renamed(content["inputs"], inputs)
         for name, (marks, start_s, reached_s, started_at) in self._absent.items():
             if bed := beds.get(name):
                 bed.marks = {stream: (time_s, ties) for stream, (time_s, ties) in marks.items()}
+                bed.marks = {new: bed.marks[old] for old, new in renamed if old in bed.marks} | bed.marks
                 bed.start_s, bed.reached_s = start_s, reached_s
                 bed.started_at = started_at if bed.devices else None  # only a device's clock ran on meanwhile
                 self._restore_checkpoint(bed)
@@ -186,6 +191,11 @@ class Store:
         if self._lock is not None:
             os.close(self._lock)
             self._lock = None
+
+
+def _renamed(before: WardInputs, now: WardInputs) -> list[tuple[str, str]]:
+    """A ward node may take its rows under other names now, as in resolved.yaml, and must not get any of them twice."""
+    return [pair for node, keys in now.items() for pair in zip(before.get(node, ()), keys, strict=False)]
 
 
 def remove_results(files: Sequence[Path]) -> None:

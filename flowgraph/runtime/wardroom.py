@@ -64,6 +64,14 @@ class _Member:
         return _Member(fresh_copy(self.node).connect(inputs, self.node.output_streams()), self.sources)
 
 
+def inputs_of(members: Mapping[str, _Member]) -> dict[str, list[str]]:
+    """The keys of the topics that each member takes, by its own key."""
+    return {
+        member.key: [source.key for source in member.sources if isinstance(source, Topic)]
+        for member in members.values()
+    }
+
+
 class Wardroom:
     """Rows gather in `kept` for the sources that it has. `failures` are of ward nodes that have been stopped.
 

@@ -1,11 +1,9 @@
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import flowgraph
-from nodes.calibration.measurement import Calibration
 from tests.nodes.analysis.command_line import save, typed
 from tests.nodes.quality.beds import clock, echo, noise, unbalanced, wave
 
@@ -89,12 +87,6 @@ def test_real_ac_coupled_iq_is_refused(recordings):
 
     assert outcome.status == 2
     assert "AC coupling" in outcome.errors
-
-
-def test_a_calibration_of_version_1_still_opens():
-    calibration = Calibration.load(Path(__file__).parent / "fixtures" / "calibration-1.json")
-
-    assert calibration.imbalance == pytest.approx((1.2, np.radians(20)))
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -98,14 +97,6 @@ def test_the_training_people_are_the_same_each_time():
 
 def test_the_shipped_models_say_that_they_were_trained_on_simulations():
     assert all("simulated" in GateModel.load(path).trained_on for path in SHIPPED.glob("*.json"))
-
-
-def test_a_model_of_version_1_still_opens():
-    iq = signal(IQ, echo(wave(clock(10), 15, 2)), 100)
-
-    gate = Gate(model=Path(__file__).parent / "fixtures" / "gate-1.json")
-
-    assert set(run_node(gate, iq)["state"]) == {"measuring"}
 
 
 @pytest.mark.parametrize(

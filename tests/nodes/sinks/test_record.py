@@ -22,7 +22,7 @@ from tests.nodes.sinks.receivers import wait_until
 from tests.nodes.sinks.ward import NEW_YEAR, BedSink, scripted_graph
 
 RATE_HZ = 20
-VERSION_1 = Path(__file__).with_name("version-1")
+VERSION_1 = Path(__file__).parents[2] / "version-1" / "recording"
 RECORDER = {"raw": {"type": "sink.record", "input": "radar"}}
 
 
