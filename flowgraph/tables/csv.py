@@ -12,13 +12,15 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 # A spreadsheet runs a cell that begins with one of these as a formula, unless an apostrophe comes first.
-FORMULA_STARTS = ("=", "+", "-", "@")
+# East Asian editions take their full-width forms too.
+FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
 
 
 @lru_cache(maxsize=4096)
 def text_cell(text: str | None) -> str:
+    """Text that has an apostrophe before its formula gets another, so that no two texts become one."""
     text = text or ""
-    if text.lstrip().startswith(FORMULA_STARTS):
+    if text.lstrip("'").lstrip().startswith(FORMULA_STARTS):
         text = "'" + text
     return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',;"\t\r\n') else text
 

@@ -68,9 +68,7 @@ class TableFile(WardNode):
 
         given = table_columns(self.input)
         if gone := [name for name in self.columns if name not in given]:
-            raise InputError(
-                f"{self.file} has a column {gone[0]}, which this graph lacks; choose another --out"
-            )
+            raise InputError(f"{self.file} has a column {gone[0]}, which this graph lacks; choose another --out")
         if added := [name for name in given if name not in self.columns]:
             self.warn(f"{self.file} was begun without {', '.join(added)}, and goes on so; a new --out gets them")
         if size < self.committed:

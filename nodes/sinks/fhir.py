@@ -95,7 +95,7 @@ class Fhir(NetworkSink, type="sink.fhir"):
     input = Input(VITALS)
 
     patients: dict[str, str] = Field(description="The id of each bed's Patient. Nothing is sent for other beds.")
-    every_s: int = Field(60, ge=1, description="How often each bed's rates are sent.")
+    every_s: int = Field(60, ge=1, le=86_400, description="How often each bed's rates are sent.")
     send_unknown: bool = Field(True, description="Whether a rate that is unknown is sent, with a dataAbsentReason.")
 
     @field_validator("patients")

@@ -63,7 +63,9 @@ class Summary(WardNode, type="ward.summary"):
     input = Input(VITALS)
     output = Output(SUMMARY)
 
-    every_s: int | None = Field(None, ge=1, description="The time that a row covers; by default the whole run.")
+    every_s: int | None = Field(
+        None, ge=1, le=10_000_000, description="The time that a row covers; by default the whole run."
+    )
 
     @state
     def totals(self) -> dict[str, Totals]:

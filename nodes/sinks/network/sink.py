@@ -65,7 +65,9 @@ class NetworkSink(WardNode):
         pattern=r"^[A-Za-z_][A-Za-z0-9_]*$",
         description="How its environment variables begin; by default FLOWGRAPH_MQTT, _FHIR or _WEBHOOK.",
     )
-    spool_mb: float = Field(256.0, ge=0.01, description="How much may wait on disk before the oldest is dropped.")
+    spool_mb: float = Field(
+        256.0, ge=0.01, le=1e6, description="How much may wait on disk before the oldest is dropped."
+    )
     timeout_s: float = Field(10.0, gt=0, le=600, description="How long the receiver gets to answer.")
     drain_s: float = Field(
         10.0, ge=0, le=86_400, description="How long the end of a run waits for what is undelivered."

@@ -23,7 +23,7 @@ class Record(BedWriter, type="sink.record"):
 
     input = Input(SIGNAL, ROWS)
 
-    file_s: float = Field(600.0, ge=1, description="How much of the stream a file holds.")
+    file_s: float = Field(600.0, ge=1, le=10_000_000, description="How much of the stream a file holds.")
     keep_s: float | None = Field(604_800.0, gt=0, description="How far back to keep it: a week, or with null for ever.")
     keep_mb: float | None = Field(None, gt=0, description="How much room a bed's recording may take.")
 

@@ -9,6 +9,7 @@ from pyarrow.csv import read_csv
 
 from flowgraph import Context, InputError, Kind, arrow
 from flowgraph.tables import CsvTable, ParquetTable, parquet
+from flowgraph.tables.csv import text_cell
 
 STREAM = Kind("note", columns={"size": float}).stream()
 
@@ -114,6 +115,12 @@ def test_a_write_that_fails_damages_nothing_and_its_rows_wait(cls, tmp_path):
 
     add(table, [1000])
     assert (times(table), table.backlog) == (list(range(1001)), 0)
+
+
+def test_no_text_becomes_a_formula_and_no_two_texts_become_one():
+    texts = ["=a", "'=a", "''=a", " -a", "\uff1da", "'a"]
+
+    assert list(map(text_cell, texts)) == ["'=a", "''=a", "'''=a", "' -a", "'\uff1da", "'a"]
 
 
 def test_csv_leaves_unknowns_empty_and_keeps_text_as_text(tmp_path):
