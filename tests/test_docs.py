@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests.flowgraph.driving import command
+from tests.surface import RELEASED, from_text
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -47,6 +48,17 @@ def test_every_link_leads_to_a_file_and_a_heading():
 
 def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
+
+
+def test_the_manual_names_every_metric_route_and_result_column():
+    released = from_text(RELEASED.read_text())
+    monitoring, formats = ((ROOT / "docs" / name).read_text() for name in ("monitoring.md", "formats.md"))
+    served = [subject.split()[1] for subject in released if subject.startswith(("metric ", "route "))]
+    tables = ("table vitals", "table beats", "table events", "table hrv", "kind breaths")
+    columns = {item.split()[0] for table in tables for item in released[table]} - {"*"}
+
+    assert [name for name in served if not re.search(rf"`{name.removeprefix('flowgraph_')}[`?]", monitoring)] == []
+    assert [name for name in columns if f"`{name}`" not in formats] == []
 
 
 def test_the_reference_of_the_nodes_is_current():

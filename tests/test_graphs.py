@@ -10,17 +10,13 @@ from flowgraph import LiveSource, Output
 from flowgraph.graph.files import shipped_graphs
 from flowgraph.testing import run_node
 from nodes.kinds import IQ
+from nodes.sinks.network.sink import NetworkSink
 from nodes.sources.simulated_cw import SimulatedCw
 from tests.test_docs import PAGES, blocks
 
 SHIPPED = {name: YAML(typ="safe", pure=True).load(path) for name, path in shipped_graphs().items()}
 WHOLE = [name for name, content in SHIPPED.items() if "inputs" not in content]
-EXAMPLES = {
-    f"{page.name}-{index}": text
-    for page in PAGES
-    for index, text in enumerate(blocks(page, "yaml"))
-    if text.startswith("version: 1")
-}
+EXAMPLES = {f"{page.name}-{index}": text for page in PAGES for index, text in enumerate(blocks(page, "yaml"))}
 RADAR_CFG = """channelCfg 15 1 0
 adcCfg 2 1
 adcbufCfg -1 0 1 1 1
@@ -40,21 +36,32 @@ def test_a_shipped_graph_gives_a_row_a_second_and_readings_for_its_beds(name):
 
     assert results.failures == {}
     assert results["vitals"].num_rows == 40 * len(graph.beds)
-    assert min(results["vitals"][rate].null_count for rate in ("resp_rate_bpm", "heart_rate_bpm")) < 40 * len(
-        graph.beds
-    )
+    assert "measuring" in results["vitals"]["state"].to_pylist()
+    assert any(results["vitals"][rate].drop_null() for rate in ("resp_rate_bpm", "heart_rate_bpm"))
+
+
+def whole_graph(path):
+    """A sub-graph is given a chest. Loose nodes are given one under each name that they take and don't have."""
+    content = YAML(typ="safe", pure=True).load(path)
+    chest = {"cw": {"type": "source.simulated_cw"}, "motion": {"use": "chains/iq", "input": "cw"}}
+    if "inputs" in content:
+        return {"version": 1, "nodes": chest | {"example": {"use": str(path), "input": "motion"}}}
+    if "version" in content:
+        return path
+    given = {name: {"type": "filter.bridge", "input": "motion"} for name in ("radar", "left", "right")}
+    return {"version": 1, "nodes": chest | given | content.get("nodes", content)}
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
-def test_a_graph_in_the_manual_is_valid(name, tmp_path):
+def test_a_graph_in_the_manual_is_valid_and_runs_unless_it_needs_a_device_or_a_server(name, tmp_path):
     (tmp_path / "example.yaml").write_text(EXAMPLES[name])
     (tmp_path / "radar.cfg").write_text(RADAR_CFG)
-    graph = tmp_path / "example.yaml"
-    if "\ninputs:" in EXAMPLES[name]:
-        nodes = {"radar": {"type": "source.simulated_cw"}, "chest": {"use": "chains/iq", "input": "radar"}}
-        graph = {"version": 1, "nodes": nodes | {"example": {"use": str(graph), "input": "chest"}}}
 
-    assert flowgraph.load(graph).beds
+    graph = flowgraph.load(whole_graph(tmp_path / "example.yaml"))
+
+    classes = [node.node_class for nodes in (graph.ward, *(bed.nodes for bed in graph.beds)) for node in nodes]
+    if not any(issubclass(cls, LiveSource | NetworkSink) for cls in classes):
+        assert flowgraph.run(graph, duration_s=5, realtime=False, out=tmp_path / "out").failures == {}
 
 
 class Steady(LiveSource, type="test.steady_radar"):
