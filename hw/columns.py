@@ -41,6 +41,8 @@ _SPELLINGS = {
 UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in (unit, *spellings.split())}
 
 TIME_WORDS = {"t", "ts", "time", "times", "timestamp", "timestamps", "stamp", "datetime", "elapsed", "epoch", "utc"}
+TIME_WORDS |= {"zeit", "temps", "tiempo", "tempo", "tijd", "tid", "aika", "czas"}
+TIME_WORDS |= {"время", "时间", "時間", "時刻", "시간"}
 COUNTER_WORDS = {"index", "idx", "sample", "samples", "frame", "row", "n", "no", "seq", "count", "counter"}
 I_WORDS = {"i", "real", "re", "inphase", "ifi"}
 Q_WORDS = {"q", "imag", "im", "imaginary", "quadrature", "ifq"}
@@ -91,6 +93,21 @@ class Column:
         return any(word in words for word in self.words)
 
     @property
+    def is_in_seconds(self) -> bool:
+        """Whether its unit is seconds or a part of one. `1/min` ends in a unit of time too, but is a rate's."""
+        return self.unit in _TIME_UNITS
+
+    @property
+    def is_counter(self) -> bool:
+        return bool(self.words) and set(self.words) <= COUNTER_WORDS
+
+    @property
+    def is_unexplained(self) -> bool:
+        """Whether it has a title, but none that says what it holds."""
+        signal_words = I_WORDS | Q_WORDS | DISPLACEMENT_WORDS | DISTANCE_WORDS | {"phase"}
+        return bool(self.name) and not (self.unit or self.is_counter or self.mentions(signal_words))
+
+    @property
     def is_time(self) -> bool:
         return self.is_date or self.mentions(TIME_WORDS) or (len(self.words) == 1 and self.words[0] in _TIME_UNITS)
 
@@ -128,8 +145,11 @@ def find_column(path: Path, columns: Sequence[Column], wanted: str) -> int:
 
 
 def find_time(columns: Sequence[Column], taken: Collection[int] = ()) -> int | None:
-    """The first column whose title or dates say that it is the time."""
-    return next((index for index, column in enumerate(columns) if column.is_time and index not in taken), None)
+    """The first column whose title or dates say that it is the time, or else a first column in a unit of time."""
+    found = [index for index, column in enumerate(columns) if column.is_time and index not in taken]
+    if not found and len(columns) > 1 and columns[0].is_in_seconds and 0 not in taken:
+        return 0
+    return min(found, key=lambda index: not columns[index].holds_numbers, default=None)
 
 
 def choose_signal(

@@ -20,7 +20,7 @@ def open_text(path: Path, settings: Settings) -> Recording:
 @lru_cache(maxsize=256)
 def _read_through(path: Path, settings: Settings, version: tuple[int, ...]) -> Recording:
     """A run opens a file to choose a chain, to check the graph and to replay it. One pass serves them all."""
-    table = Table(path)
+    table = Table(path, [*settings.columns, settings.time_column or ""])
     if table.is_empty:
         raise FormatError(f"{path}: there are no rows of numbers; export the recording again")
 

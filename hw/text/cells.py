@@ -15,12 +15,14 @@ _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 
 _DIGITS = r"[-+]?(?:\d[\d.,' ]*|[.,]\d+)"
 _NUMBER = re.compile(rf"({_DIGITS}(?:[eE][-+]?\d+)?)\s*([^\W\d]+|°)?")
-_ISO_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d[T ]\d\d:\d\d")
+_ISO_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d[T ]\d\d:\d\d|\d{8}T\d{6}")
 
 # Whether 01/02/2024 is in January can't be told, and only the time of day is needed, so such a date is passed over.
-_TIME_OF_DAY = re.compile(
-    r"(?:\d{1,2}[./-]\d{1,2}[./-]\d{2,4},? +)?(\d{1,2}):(\d\d):(\d\d(?:[.,]\d+)?) ?([AP]M)?", re.I
-)
+_DAY = r"(?:[^\W\d]+,? )?(?:\d{1,4}|[^\W\d]+)[./ -]{1,2}(?:\d{1,2}|[^\W\d]+)[.,/ -]{1,2}\d{1,4}"
+_TIME_OF_DAY = re.compile(rf"(?:(?:{_DAY}|0 days),? +)?(\d{{1,2}}):(\d\d):(\d\d(?:[.,]\d+)?) ?([AP]M)?", re.IGNORECASE)
+
+# Only the fraction tells minutes and seconds from hours and minutes.
+_MINUTES_AND_SECONDS = re.compile(r"(\d+):(\d\d[.,]\d+)")
 
 
 def is_blank(cell: str) -> bool:
@@ -38,6 +40,10 @@ def split_number(cell: str) -> tuple[str, str] | None:
 
 def is_value(cell: str) -> bool:
     return split_number(cell) is not None or date_seconds(cell) is not None
+
+
+def is_text(cell: str) -> bool:
+    return not (is_blank(cell) or is_value(cell))
 
 
 def number(cell: str, decimal: str, unit: str) -> float:
@@ -65,6 +71,8 @@ def date_seconds(cell: str) -> float | None:
     if match := _TIME_OF_DAY.fullmatch(cell):
         hours = int(match[1]) % 12 + 12 * (match[4].upper() == "PM") if match[4] else int(match[1])
         return 3600 * hours + 60 * int(match[2]) + float(match[3].replace(",", "."))
+    if match := _MINUTES_AND_SECONDS.fullmatch(cell):
+        return 60 * int(match[1]) + float(match[2].replace(",", "."))
     return None
 
 

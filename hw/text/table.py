@@ -5,8 +5,9 @@ can name the line at fault.
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 
@@ -14,13 +15,13 @@ from hw.columns import find_column
 from hw.errors import FormatError
 from hw.recording import Array
 from hw.text import cells
-from hw.text.layout import COMMENT, HEAD_BYTES, find_layout, numbered, split
+from hw.text.encoding import CODE_PAGES, UNDECODED
+from hw.text.ending import without_loose_end
+from hw.text.layout import HEAD_BYTES, find_layout
+from hw.text.lines import COMMENT, numbered, split
 from hw.text.tidy import parse_tidy
 
 BLOCK_CHARACTERS = 1 << 20
-
-# An unfinished last line is held against this many lines before it.
-LINES_COMPARED = 50
 
 
 class Table:
@@ -30,9 +31,10 @@ class Table:
         warnings: What was passed over in the rows read so far.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, titles: Collection[str] = ()) -> None:
+        """`titles` are those that the user asks for, which may tell the code page."""
         self.path = path
-        self.layout = find_layout(path)
+        self.layout = find_layout(path, titles)
         self.columns = self.layout.columns
         self.warnings: list[str] = []
 
@@ -46,7 +48,7 @@ class Table:
 
     def blocks(self, indices: Sequence[int]) -> Iterator[Array]:
         """These columns from the top, in blocks of rows. A blank is NaN, and a date is in seconds."""
-        for first_line, text in self._texts():
+        for first_line, text in self._runs():
             block = parse_tidy(text, self.layout, indices)
             yield self._parse_cells(first_line, text, indices) if block is None else block
 
@@ -56,52 +58,42 @@ class Table:
 
     def texts(self, index: int) -> list[str]:
         """One column whole, as text, row for row with `numbers`."""
-        return [row[index] for first_line, text in self._texts() for _, row in self._rows(first_line, text)]
+        texts = [row[index] for first_line, text in self._runs() for _, row in self._rows(first_line, text)]
+        encoding = self.layout.encoding
+        foreign = (text for text in texts if not text.isascii())
+        if example := next((text for text in foreign if encoding in CODE_PAGES or UNDECODED in text), None):
+            self.warn(f"not all of it is UTF-8, and is read as {encoding}; if {example!r} is wrong, save it as UTF-8")
+        return texts
 
-    def _texts(self) -> Iterator[tuple[int, str]]:
+    def _runs(self) -> Iterator[tuple[int, str]]:
         """Runs of whole lines, each with the number of its first line."""
         line = self.layout.first_line + 1
         with self.path.open(encoding=self.layout.encoding, errors="replace") as file:
             for _ in range(self.layout.first_line):
                 file.readline()
 
-            text = file.read(BLOCK_CHARACTERS) + file.readline(HEAD_BYTES)
+            text = self._read_lines(file)
             while text:
-                following = file.read(BLOCK_CHARACTERS) + file.readline(HEAD_BYTES)
+                following = self._read_lines(file)
                 if len(following) < HEAD_BYTES:
-                    text, following = self._without_loose_end(line, text + following), ""
+                    text, warnings = without_loose_end(text + following, line, self.layout)
+                    following = ""
+                    for warning in warnings:
+                        self.warn(warning)
+                self._note_blank_lines(line, text)
                 yield line, text
                 line, text = line + text.count("\n"), following
 
-    def _without_loose_end(self, first_line: int, text: str) -> str:
-        """The end of the file, less a line that was cut off or lines of text below the rows."""
-        text = text.rstrip("\0\x1a")
-        lines = text.rsplit("\n", LINES_COMPARED)
-        if len(lines) > 2 and self._is_cut_off(lines[-1], lines[1:-1]):
-            self._warn(f"line {first_line + text.count(chr(10))} is cut off, and is left out")
-            lines.pop()
+    def _read_lines(self, file: TextIO) -> str:
+        """Whole lines, without padding or the byte-order marks of files that were joined."""
+        return (file.read(BLOCK_CHARACTERS) + file.readline(HEAD_BYTES)).replace("\0", "").replace("\ufeff", "")
 
-        while len(lines) > 1 and not any(map(cells.is_value, row := split(lines[-1], self.layout.delimiter))):
-            if not all(map(cells.is_blank, row)) and not COMMENT.match(lines[-1]):
-                self._warn(f"the text below the last row, {lines[-1].strip()[:40]!r}, is left out")
-            lines.pop()
-        return "\n".join(lines) + "\n"
-
-    def _is_cut_off(self, last: str, earlier: Sequence[str]) -> bool:
-        """Whether a line without a line end has fewer cells, or a shorter last one, than every line before it."""
-
-        def size(line: str) -> tuple[int, int]:
-            row = split(line, self.layout.delimiter)
-            return len(row), len(row[-1].lstrip("-+"))
-
-        sizes = [size(line) for line in earlier if line.strip()]
-        if not last.strip() or not sizes or COMMENT.match(last):
-            return False
-        end = split(last, self.layout.delimiter)[-1]
-        if self.columns[-1].holds_numbers and re.fullmatch(r"[-+]|[-+\d.,]+[eE][-+]?", end):
-            return True
-        # In a handful of rows, as in a list of events, a short last cell is chance.
-        return size(last) < min(sizes) if len(sizes) > LINES_COMPARED / 2 else size(last)[0] < min(sizes)[0]
+    def _note_blank_lines(self, first_line: int, text: str) -> None:
+        """In a single column an empty cell is a blank line too. If every other line is blank, they are spacing."""
+        blanks = len(re.findall("\n(?=\n)", text.rstrip())) if len(self.columns) == 1 else 0
+        if 0 < blanks < text.count("\n") / 3:
+            line = first_line + text.count("\n", 0, text.index("\n\n")) + 1
+            self.warn(f"blank lines, such as line {line}, are skipped; write NaN where a value is lost")
 
     def _parse_cells(self, first_line: int, text: str, indices: Sequence[int]) -> Array:
         rows = [
@@ -148,6 +140,7 @@ class Table:
         expected = "a date" if column.is_date else "a number like the others in its column"
         raise FormatError(f"{place}: {cell[:40]!r} is not {expected}; correct it, or empty the cell to mark it lost")
 
-    def _warn(self, message: str) -> None:
+    def warn(self, message: str) -> None:
+        """Note something about the file, once however often its rows are read."""
         if (warning := f"{self.path}: {message}") not in self.warnings:
             self.warnings.append(warning)

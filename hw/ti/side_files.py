@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hw.errors import FormatError, missing
-from hw.text.layout import find_encoding
+from hw.text.encoding import find_encoding
 from hw.ti import studio
 from hw.ti.cfg import Script
 from hw.ti.waveform import FAMILY_BORDER_HZ, Waveform

@@ -7,6 +7,7 @@ import numpy as np
 from nodes.arrays import FloatArray
 from nodes.evaluation.metrics import nearest
 from nodes.evaluation.reference import Series
+from nodes.separation.spectra import vertex
 
 # Crystals are within 100 ppm of each other; a sample rate that was rounded can be out by ten times that.
 MOST_DRIFT_PPM = 2000.0
@@ -165,6 +166,5 @@ def _best_lag(ours: FloatArray, theirs: FloatArray, reach: int, either_sign: boo
     correlations = np.array([correlation(lag) for lag in range(-reach - 1, reach + 2)])
     heights = np.abs(correlations) if either_sign else correlations
     best = int(np.argmax(heights[1:-1])) + 1
-    before, top, after = heights[best - 1 : best + 2]
-    fraction = 0.5 * (after - before) / (2 * top - before - after) if top > max(before, after) else 0.0
-    return float(best - reach - 1 + fraction), float(correlations[best])
+    place = vertex(heights, best) if heights[best] == heights[best - 1 : best + 2].max() else best
+    return float(place - reach - 1), float(correlations[best])

@@ -7,10 +7,13 @@ from typing import Any
 
 from flowgraph import InputError
 from hw import FormatError
-from hw.stamps import is_unix_time
+from hw.stamps import DAY_S, is_unix_time
 from nodes.analysis.beds import Bed, open_beds
 from nodes.evaluation.reference import Reference
 from nodes.evaluation.reference_files import ReferenceFile, ReferenceType, read_reference
+
+# Times such as 00:00:05 that begin this early are those of a stopwatch, and no time of day.
+STOPWATCH_START_S = 60.0
 
 
 @dataclass(frozen=True)
@@ -54,30 +57,48 @@ def open_cases(
 def _case(bed: Bed, files: Mapping[Path, ReferenceFile], offset_s: float) -> Case:
     reference, warnings = Reference(), []
     for path, file in files.items():
-        warnings += file.warnings
-        zero_s = _recording_start(bed, file)
-        if zero_s is None:
-            zero_s = (file.reference.span_s() or (0.0, 0.0))[0]
-            warnings.append(
-                f"{path}: its times do not overlap the recording's, so the two are taken to start together; "
-                "--offset or --align corrects that"
-            )
+        zero_s, doubt = _recording_start(bed, file)
+        warnings += file.warnings + [f"{path}: {doubt}"] * bool(doubt)
         reference = reference.merged(file.reference.retimed(offset_s - zero_s))
 
     sources = {str(path): file.type for path, file in files.items()}
     return Case(bed, reference.retimed(stretch=1 / bed.source.speed), sources, warnings)
 
 
-def _recording_start(bed: Bed, file: ReferenceFile) -> float | None:
-    """What the reference's clock read at the recording's first sample: its stamp if they share a clock, or else 0."""
+def _recording_start(bed: Bed, file: ReferenceFile) -> tuple[float, str]:
+    """What the reference's clock read at the recording's first sample, and any doubt about that.
+
+    It is the recording's first stamp if they share a clock, or else 0.
+    """
     span_s = file.reference.span_s()
     if span_s is None or not file.is_stamped:
-        return 0.0
+        return 0.0, ""
+    first_s, last_s = span_s
+
+    def overlaps(start_s: float) -> bool:
+        return first_s - bed.duration_s * bed.source.speed <= start_s <= last_s
 
     stamp_s = bed.stream.details.get("first_stamp_s", bed.stream.started_at)
-    duration_s = bed.duration_s * bed.source.speed
-    for start_s in (0.0,) if stamp_s is None else (stamp_s, 0.0):
-        if span_s[0] <= start_s + duration_s and span_s[1] >= start_s:
-            return start_s
+    if stamp_s is not None and overlaps(stamp_s):
+        return stamp_s, ""
+    if file.has_clock_times and first_s > STOPWATCH_START_S:
+        for start_s in filter(overlaps, _same_time_of_day(bed, first_s)):
+            return start_s, "its times are taken as times of day; if they count from 0, give seconds" * overlaps(0.0)
+    if overlaps(0.0):
+        return 0.0, ""
+
     # Events that all lie outside the recording still say that none was in it.
-    return 0.0 if file.type == "events" and not is_unix_time(span_s[0]) else None
+    if file.type == "events" and not is_unix_time(first_s):
+        return 0.0, "no event lies within the recording; check the unit of its times, or give --offset"
+    return first_s, (
+        "its times do not overlap the recording's, so the two are taken to start together; "
+        "--offset or --align corrects that"
+    )
+
+
+def _same_time_of_day(bed: Bed, near_s: float) -> list[float]:
+    """When a recording with local stamps began, on the days around another time, where one of the two lacks a date."""
+    stamp_s = bed.stream.details.get("first_stamp_s")
+    if not stamp_s or bed.stream.started_at is not None or (is_unix_time(stamp_s) and is_unix_time(near_s)):
+        return []
+    return [(near_s // DAY_S + days) * DAY_S + stamp_s % DAY_S for days in (0, -1, 1)]

@@ -4,6 +4,7 @@ import numpy as np
 
 from nodes.arrays import BoolArray, FloatArray, IntArray
 from nodes.evaluation.cycles import Cycles, running_median
+from nodes.separation.spectra import vertex
 
 # The QRS complex has most of its energy here, above P and T waves and below mains hum (Pan and Tompkins 1985,
 # doi:10.1109/TBME.1985.325532, moved up for tall T waves).
@@ -142,5 +143,4 @@ def _unbroken(values: FloatArray, peaks: IntArray) -> BoolArray:
 
 def _vertices(values: FloatArray, peaks: IntArray) -> FloatArray:
     """Each peak's place between samples, from the parabola through its neighbours."""
-    before, top, after = values[peaks - 1], values[peaks], values[peaks + 1]
-    return peaks + 0.5 * (after - before) / np.maximum(2 * top - before - after, np.finfo(float).tiny)
+    return np.array([vertex(values, peak) for peak in peaks.tolist()])

@@ -37,7 +37,9 @@ def agreement(estimates: FloatArray, references: FloatArray) -> Figures:
     estimates, references = estimates[both], references[both]
     errors, means = estimates - references, (estimates + references) / 2
 
-    names = "mae rmse max_error relative_error_pct bias lower_limit upper_limit rpc rpc_pct cv_pct correlation"
+    names = (
+        "mae rmse max_error relative_error_percent bias lower_limit upper_limit rpc rpc_percent cv_percent correlation"
+    )
     figures: Figures = {
         "references": int(known.sum()),
         "pairs": len(errors),
@@ -48,15 +50,15 @@ def agreement(estimates: FloatArray, references: FloatArray) -> Figures:
         figures["mae"] = float(np.abs(errors).mean())
         figures["rmse"] = float(np.sqrt(np.mean(errors**2)))
         figures["max_error"] = float(np.abs(errors).max())
-        figures["relative_error_pct"] = float(100 * np.mean(np.abs(errors) / references))
+        figures["relative_error_percent"] = float(100 * np.mean(np.abs(errors) / references))
         figures["bias"] = float(errors.mean())
     if len(errors) > 1:
         deviation = float(errors.std(ddof=1))
         figures["rpc"] = LIMIT_DEVIATIONS * deviation
         figures["lower_limit"] = figures["bias"] - figures["rpc"]
         figures["upper_limit"] = figures["bias"] + figures["rpc"]
-        figures["rpc_pct"] = float(100 * LIMIT_DEVIATIONS * (errors / means).std(ddof=1))
-        figures["cv_pct"] = float(100 * deviation / means.mean())
+        figures["rpc_percent"] = float(100 * LIMIT_DEVIATIONS * (errors / means).std(ddof=1))
+        figures["cv_percent"] = float(100 * deviation / means.mean())
         if np.ptp(estimates) > 1e-9 and np.ptp(references) > 1e-9:
             figures["correlation"] = float(np.corrcoef(estimates, references)[0, 1])
     return figures

@@ -1,6 +1,8 @@
 """Finding the recordings in a folder, and the references of each by their names."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
+from os.path import commonpath
 from pathlib import Path
 
 from flowgraph import InputError, expand_home
@@ -35,6 +37,7 @@ def pair_up(paths: Sequence[Path], references: Sequence[Path] = ()) -> dict[Path
 
     given = files + [file for folder in references if folder.is_dir() for file in _texts_in(folder)]
     pairs = {path: _matching(path, given if references else _references_in(path.parent)) for path in recordings}
+    pairs = {path: [file for file in own if _is_nearest(path, file, pairs)] for path, own in pairs.items()}
     if unused := [file for file in files if not any(file in own for own in pairs.values())]:
         raise InputError(f"{unused[0]}: its name matches no recording; name it like NAME-ecg.csv for NAME.csv")
     if not any(pairs.values()):
@@ -43,6 +46,18 @@ def pair_up(paths: Sequence[Path], references: Sequence[Path] = ()) -> dict[Path
             "(or -ppg, -belt, -rates, -beats, -events) beside NAME.csv"
         )
     return pairs
+
+
+def _is_nearest(recording: Path, reference: Path, pairs: Mapping[Path, Sequence[Path]]) -> bool:
+    """Of recordings with the same name, a reference goes with those of its folder, and then those of its case."""
+
+    def nearness(path: Path) -> tuple[int, bool, bool]:
+        ours, theirs = path.absolute().parent, reference.absolute().parent
+        spelling = {word for word in re.findall(r"[^\W_]+", path.stem) if word.casefold() in _name(path)}
+        is_spelt_alike = spelling <= set(re.findall(r"[^\W_]+", reference.stem))
+        return len(Path(commonpath([ours, theirs])).parts), ours.name == theirs.name, is_spelt_alike
+
+    return nearness(recording) == max(nearness(path) for path, own in pairs.items() if reference in own)
 
 
 def _texts_in(folder: Path) -> list[Path]:

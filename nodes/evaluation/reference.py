@@ -34,7 +34,8 @@ class Series:
         if len(self.times_s) < 2:
             return np.full(len(times_s), np.nan)
         steps_s = np.diff(self.times_s)
-        holes = np.flatnonzero(steps_s > HOLE_STEPS * np.median(steps_s))
+        usual_s = np.median(steps_s[steps_s > 0]) if steps_s.any() else 0.0  # a coarse clock repeats its stamps
+        holes = np.flatnonzero(steps_s > HOLE_STEPS * usual_s)
         known_s = np.insert(self.times_s, holes + 1, self.times_s[holes] + steps_s[holes] / 2)
         return np.interp(times_s, known_s, np.insert(self.values, holes + 1, np.nan), left=np.nan, right=np.nan)
 

@@ -1,22 +1,24 @@
 """Reading a reference from delimited text: an ECG, a PPG, a belt, rates, beat times or events."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
-from hw.columns import SECONDS_IN, Column, find_time, listed, words_of
+from hw.columns import Column, find_time, listed, words_of
 from hw.errors import FormatError, how_to_give
 from hw.recording import Settings
-from hw.stamps import DAY_S, stated_unit
+from hw.stamps import stated_unit
 from hw.tabular import sort_columns, tabular_recording
 from hw.text import Table
 from nodes.arrays import FloatArray
 from nodes.evaluation.cycles import Cycles
 from nodes.evaluation.detectors import belt_breaths, ecg_beats, ppg_beats
-from nodes.evaluation.reference import Event, Reference, Series
+from nodes.evaluation.event_files import START_WORDS, read_events
+from nodes.evaluation.reference import Reference, Series
+from nodes.evaluation.reference_columns import seconds, titled
 
 ReferenceType = Literal["ecg", "ppg", "belt", "rates", "beats", "events"]
 
@@ -43,44 +45,46 @@ LONGEST_BEAT_S = 10.0
 # Rates whose times state no unit and step by this much could be four a second, timed in milliseconds.
 LONGEST_BARE_STEP = 250.0
 
+# A minute is less than this in days, and no monitor gives rates so often in seconds.
+SHORTEST_BARE_STEP = 0.001
+
 # Stamps that step as the intervals beside them do, to within this, are those of the beats.
 STAMPS_AGREE_S = 0.05
-
-# The simulator's scenes that raise an event of another name.
-SIMULATED_EVENTS = {
-    "cheyne_stokes": "periodic_breathing",
-    "posture": "movement",
-    "absent": "bed_exit",
-    "new_patient": "bed_exit",
-    "gap": "signal_lost",
-    "stuck": "signal_lost",
-}
-SIMULATED_RATE_CHANGES = {"heart_rate", "breathing_rate"}
 
 
 @dataclass(frozen=True)
 class ReferenceFile:
-    """A reference on the clock of its own file. `is_stamped` is false if the file has no times, only a rate."""
+    """A reference on the clock of its own file.
+
+    Attributes:
+        is_stamped: False if the file has no times, only a rate.
+        has_clock_times: Its times are written as dates or times of day, in no stated zone.
+    """
 
     type: ReferenceType
     reference: Reference
     is_stamped: bool = True
     warnings: list[str] = field(default_factory=list)
+    has_clock_times: bool = False
 
 
 def read_reference(
     path: Path, type: ReferenceType | None = None, rate_hz: float | None = None, column: str | None = None
 ) -> ReferenceFile:
     """Read a reference, taking its type from the file's name or titles unless it is given. Raises `FormatError`."""
-    table = Table(path)
-    type = type or _type_of(table)
+    table = Table(path, [column or ""])
+    file = _read(table, type or _type_of(table), rate_hz, column)
+    return replace(file, has_clock_times=any(other.is_local for other in table.columns))
+
+
+def _read(table: Table, type: ReferenceType, rate_hz: float | None, column: str | None) -> ReferenceFile:
     if type == "events":
-        return ReferenceFile(type, _events(table), warnings=table.warnings)
+        return ReferenceFile(type, read_events(table), warnings=table.warnings)
     if table.is_empty:
-        raise FormatError(f"{path}: there are no rows of numbers; export the reference again")
+        raise FormatError(f"{table.path}: there are no rows of numbers; export the reference again")
 
     if type == "rates":
-        return ReferenceFile(type, _rates(table, rate_hz, column), find_time(table.columns) is not None, table.warnings)
+        return ReferenceFile(type, _rates(table, rate_hz, column), _time_of_rates(table) is not None, table.warnings)
     if type == "beats":
         return ReferenceFile(type, Reference(beats=_beats(table, column)), warnings=table.warnings)
     try:
@@ -100,29 +104,25 @@ def _type_of(table: Table) -> ReferenceType:
         if named := [type for type, words in TYPE_WORDS.items() if word in words]:
             return named[0]
 
-    if _titled(table, {"start", "onset"}):
+    if titled(table, START_WORDS):
         return "events"
-    if any(_is_in_seconds(table, index) for index in _titled(table, INTERVAL_WORDS)):
+    if any(table.columns[index].is_in_seconds for index in titled(table, INTERVAL_WORDS)):
         return "beats"
     for type in ("ecg", "ppg", "belt"):
-        if _titled(table, TYPE_WORDS[type]):
+        if titled(table, TYPE_WORDS[type]):
             return type
-    if _titled(table, HEART_WORDS | BREATHING_WORDS):
+    if titled(table, HEART_WORDS | BREATHING_WORDS):
         return "rates"
-    if _titled(table, TYPE_WORDS["beats"]):
+    if titled(table, TYPE_WORDS["beats"]):
         return "beats"
     raise FormatError(f"{table.path}: neither its name nor its titles say what it holds; give --reference-type")
-
-
-def _titled(table: Table, words: Collection[str]) -> list[int]:
-    return [index for index, column in enumerate(table.columns) if column.mentions(words)]
 
 
 def _waveform(table: Table, type: ReferenceType, rate_hz: float | None, column: str | None) -> ReferenceFile:
     path = table.path
     if column is None:
         _, free = sort_columns(path, table.columns, table.blocks, Settings())
-        fitting = [index for index in _titled(table, TYPE_WORDS[type]) if index in free] or free
+        fitting = [index for index in titled(table, TYPE_WORDS[type]) if index in free] or free
         if len(fitting) != 1:
             mend = how_to_give("columns")
             raise FormatError(
@@ -155,32 +155,22 @@ def _waveform(table: Table, type: ReferenceType, rate_hz: float | None, column: 
     return ReferenceFile(type, reference.retimed(first_s or 0), first_s is not None, warnings)
 
 
-def _seconds(table: Table, index: int) -> FloatArray:
-    """A column of times, which are seconds unless it says otherwise."""
-    stamps = table.numbers([index])[:, 0]
-    known = stamps[np.isfinite(stamps)]
-    if table.columns[index].is_date and np.all(known < DAY_S):
-        stamps[np.isfinite(stamps)] = np.unwrap(known, period=DAY_S)  # times of day count on past midnight
-    return stamps * SECONDS_IN[(stated_unit(table.columns[index], known[0]) if len(known) else None) or "s"]
-
-
 def _rate_column(table: Table, words: Collection[str], column: str | None) -> int | None:
     """The column of one rate. An interval, such as `RR (ms)`, is none."""
-    doubts = _titled(table, {"confidence", "quality", "device", "news2"})
-    found = [index for index in _titled(table, words) if index not in doubts and not _is_in_seconds(table, index)]
+    doubts = titled(table, {"confidence", "quality", "device", "news2"})
+    found = [index for index in titled(table, words) if index not in doubts and not table.columns[index].is_in_seconds]
     if len(found) < 2:
         return next(iter(found), None)
     if column is not None and (chosen := table.find(column)) in found:
         return chosen
 
     titles = " and ".join(repr(table.columns[index].name) for index in found)
-    table.warnings.append(f"{table.path}: of {titles} the first is used; for another give --reference-column")
+    table.warn(f"of {titles} the first is used; for another give --reference-column")
     return found[0]
 
 
-def _is_in_seconds(table: Table, index: int) -> bool:
-    """Whether a column states a unit of time. `1/min` ends in one, but is a rate's."""
-    return table.columns[index].unit in ("s", "ms", "us", "ns")
+def _time_of_rates(table: Table) -> int | None:
+    return find_time(table.columns, titled(table, INTERVAL_WORDS))
 
 
 def _rates(table: Table, rate_hz: float | None, column: str | None) -> Reference:
@@ -189,11 +179,11 @@ def _rates(table: Table, rate_hz: float | None, column: str | None) -> Reference
     if either is None:
         raise FormatError(f"{table.path}: title a column heart_rate_bpm or resp_rate_bpm; {listed(table.columns)}")
 
-    time = find_time(table.columns)
+    time = _time_of_rates(table)
     if time is None and rate_hz is None:
         raise FormatError(f"{table.path}: there is no time column; give --reference-rate HZ")
     rows = np.arange(len(table.numbers([either])))
-    times_s = rows / (rate_hz or 1) if time is None else _seconds(table, time)
+    times_s = rows / (rate_hz or 1) if time is None else seconds(table, time)
     order = np.argsort(times_s, kind="stable")[: np.count_nonzero(np.isfinite(times_s))]
     if time is not None:
         _require_plain_unit(table, time, times_s[order])
@@ -205,8 +195,10 @@ def _rates(table: Table, rate_hz: float | None, column: str | None) -> Reference
         # Monitors write 0 or -1 for no reading.
         return Series(times_s[order], np.where(rates > 0, rates, np.nan))
 
-    states = [np.char.lower(table.texts(index))[order] for index in _titled(table, {"state"})]
-    absent = Series(times_s[order], (states[0] == "absent").astype(float)) if states else None
+    absent = None
+    if states := titled(table, {"state"}):
+        is_absent = np.array([words_of(text) == ["absent"] for text in table.texts(states[0])], float)
+        absent = Series(times_s[order], is_absent[order])
     return Reference(heart=series(heart), breathing=series(breathing), absent=absent)
 
 
@@ -215,22 +207,30 @@ def _require_plain_unit(table: Table, time: int, times_s: FloatArray) -> None:
         return
     if (step := np.median(np.diff(times_s))) >= LONGEST_BARE_STEP:
         raise FormatError(f"{table.path}: times {step:g} apart could be s or ms; title the column time_s or time_ms")
+    if 0 < step < SHORTEST_BARE_STEP:
+        raise FormatError(f"{table.path}: times {step:.2g} apart look like a spreadsheet's days; format them as times")
 
 
 def _beats(table: Table, column: str | None) -> Cycles:
     """Beat times, or intervals alone, as chest straps export them."""
-    intervals = _titled(table, INTERVAL_WORDS)
+    intervals = titled(table, INTERVAL_WORDS)
     others = [index for index, other in enumerate(table.columns) if other.holds_numbers and index not in intervals]
     time = find_time(table.columns, intervals)
     if column is None and time is None and len(intervals or others) != 1:
         raise FormatError(f"{table.path}: {listed(table.columns)}; give the one with the beats, as --reference-column")
 
     index = table.find(column) if column else (intervals or others)[0] if time is None else time
-    values = _seconds(table, index)
-    if column is None and index not in intervals and intervals and _is_in_seconds(table, intervals[0]):
+    values = seconds(table, index)
+    if column is None and index not in intervals and intervals and table.columns[intervals[0]].is_in_seconds:
         _require_beat_stamps(table, values, intervals[0])
-    values = values[np.isfinite(values)]
-    times_s = np.cumsum(np.append(0, values)) if index in intervals else np.unique(values)
+    known = values[np.isfinite(values)]
+
+    # Times rise, but for a slip here and there. Intervals fall about as often as they rise.
+    falls = np.count_nonzero(np.diff(known) < 0)
+    if index in intervals or (not table.columns[index].is_time and 1 < falls < len(known) - 1):
+        times_s = _summed(table, values, table.columns[index])
+    else:
+        times_s = np.unique(known)
     if len(times_s) < 2:
         raise FormatError(f"{table.path}: there are fewer than two beats; check the file")
     if np.median(np.diff(times_s)) > LONGEST_BEAT_S:
@@ -241,47 +241,23 @@ def _beats(table: Table, column: str | None) -> Cycles:
     return Cycles.at(times_s)
 
 
+def _summed(table: Table, intervals: FloatArray, column: Column) -> FloatArray:
+    """Beat times from their intervals, which are milliseconds if they state no unit and are too long for seconds."""
+    known = intervals[np.isfinite(intervals)]
+    if np.isnan(intervals[1:]).any():
+        table.warn("an interval is missing, so the beats after it come too early; fill it in, or give beat times")
+    if not column.unit and len(known) and np.median(known) > LONGEST_BEAT_S:
+        table.warn("the intervals state no unit and are taken to be in ms; title them interval_ms")
+        known = known / 1000
+    return np.cumsum(np.append(0, known))
+
+
 def _require_beat_stamps(table: Table, times_s: FloatArray, interval: int) -> None:
     """A logger that writes the latest interval once a second would otherwise be read as 60 beats a minute."""
-    steps_s, intervals_s = np.diff(times_s), _seconds(table, interval)
+    steps_s, intervals_s = np.diff(times_s), seconds(table, interval)
     misses_s = np.fmin(np.abs(steps_s - intervals_s[1:]), np.abs(steps_s - intervals_s[:-1]))
     if np.isfinite(misses_s).any() and np.nanmedian(misses_s) > STAMPS_AGREE_S:
         raise FormatError(
             f"{table.path}: its times do not step by its intervals, so they are not those of beats; "
             f"give --reference-column {interval + 1} if every beat has a row, or else --reference-type rates"
         )
-
-
-def _event_kind(label: str) -> str:
-    """A scorer's or the simulator's label as a kind of event. Radar can't tell one sort of apnea from another."""
-    kind = "_".join(words_of(label)).replace("pnoea", "pnea")
-    return next(
-        (pause for pause in ("apnea", "hypopnea") if pause in kind.split("_")), SIMULATED_EVENTS.get(kind, kind)
-    )
-
-
-def _events(table: Table) -> Reference:
-    kind, start, end, duration = (
-        _titled(table, words)
-        for words in ({"kind", "type", "event", "label"}, {"start", "onset"}, {"end", "stop"}, {"duration"})
-    )
-    kind = [index for index in kind if index not in start + end + duration]
-    if not (kind and start and end + duration):
-        raise FormatError(f"{table.path}: events need the columns kind, start_s and end_s; {listed(table.columns)}")
-
-    starts_s = _seconds(table, start[0])
-    ends_s = _seconds(table, end[0]) if end else starts_s + _seconds(table, duration[0])
-    if len(wrong := np.flatnonzero(~(ends_s >= starts_s) & (np.isfinite(starts_s) | np.isfinite(ends_s)))):
-        raise FormatError(f"{table.path}: event {wrong[0] + 1} lacks a start or an end, or ends before it starts")
-
-    kinds = [_event_kind(text) for text in table.texts(kind[0])]
-    if nameless := [row for row in np.flatnonzero(np.isfinite(starts_s)) if not kinds[row]]:
-        raise FormatError(f"{table.path}: event {nameless[0] + 1} has no kind; write one, such as apnea")
-
-    events = tuple(
-        Event(kind, float(start_s), float(end_s))
-        for kind, start_s, end_s in zip(kinds, starts_s, ends_s, strict=True)
-        if np.isfinite(start_s) and kind not in SIMULATED_RATE_CHANGES
-    )
-    # A list of events without an apnea says that there was none. It says nothing of kinds that nobody looked for.
-    return Reference(events=events, event_kinds=frozenset({"apnea", *(event.kind for event in events)}))

@@ -43,12 +43,12 @@ RATE_COLUMNS: Columns = {
     "MAE": _decimals("mae", 2),
     "RMSE": _decimals("rmse", 2),
     "Largest": _decimals("max_error", 1),
-    "Relative": _decimals("relative_error_pct", 1, "%"),
+    "Relative": _decimals("relative_error_percent", 1, "%"),
     "r": _decimals("correlation", 3),
     "Bias": _decimals("bias", 2),
     "Limits": _limits,
     "RPC": _decimals("rpc", 2),
-    "CV": _decimals("cv_pct", 1, "%"),
+    "CV": _decimals("cv_percent", 1, "%"),
 }
 BEAT_COLUMNS: Columns = {
     "Beats": _decimals("references", 0),

@@ -82,7 +82,7 @@ def test_a_hole_longer_than_the_recording_leaves_the_rate_alone():
 
 
 def test_holes_are_found_across_the_stretches_of_a_long_table(monkeypatch):
-    monkeypatch.setattr("hw.tabular.STRETCH_ROWS", 1000)
+    monkeypatch.setattr("hw.survey.STRETCH_ROWS", 1000)
     kept = np.ones(len(TRUE_S), bool)
     kept[[*range(1001, 1100), *range(4000, 4200)]] = False
 

@@ -86,6 +86,18 @@ SPELLINGS = {
     "times of day past midnight": dated("%H:%M:%S.%f"),
     "dates with the day first": dated("%d/%m/%Y %H:%M:%S.%f"),
     "a note on two lines": CLEAN.replace("\n", ",\n").replace(ROWS[0] + ",", ROWS[0] + ',"lights\noff, I think"'),
+    "dates with the month's name": dated("%d %b %Y %H:%M:%S.%f"),
+    "minutes and seconds": with_times("time", lambda time_s: f"0:{time_s:05.2f}"),
+    "separators after the rows only": CLEAN.replace("\n", ",\n").replace("q,", "q"),
+    "export details padded like rows": "Rate,50,\nGain,2,\n" + CLEAN,
+    "a time in another language": titled("Waktu,i,q"),
+    "a time known by its unit": titled("Vreme (s),i,q"),
+    "row of other units": titled("Time,I,Q\n,counts,counts"),
+    "zero bytes": with_line(100, "\0" * 50),
+    "row numbers without a title": "\n".join(f"{row}," * bool(row) + line for row, line in enumerate(CLEAN.split())),
+    "two files joined": with_line(100, "\ufefftime_s,i,q"),
+    "rows written twice": "\n".join(["time_s,i,q", *sorted(ROWS + ROWS[::7]), ""]),
+    "compact ISO dates": dated("%Y%m%dT%H%M%S.%fZ"),
     "one stamp missing": CLEAN.replace("\n1.00,", "\n,"),
 }
 
@@ -104,6 +116,65 @@ def test_a_cut_off_last_line_is_left_out_with_a_warning(read, cut):
 
     np.testing.assert_array_equal(recording.read_all(), IQ[:-1])
     assert "line 401 is cut off" in recording.warnings[0]
+
+
+@pytest.mark.parametrize("ending", ["Total,612000,57\n", "\nMean,1530,0.1\nMax,2700,1\n", "End of export\n"])
+def test_totals_and_words_below_the_rows_are_left_out_with_one_warning(read, ending):
+    recording = read(CLEAN + ending)
+
+    np.testing.assert_array_equal(recording.read_all(), IQ)
+    assert ["below the last row" in warning for warning in recording.warnings] == [True]
+
+
+def test_a_file_cut_off_within_a_character_loses_only_its_last_line(read):
+    np.testing.assert_array_equal(read(CLEAN.encode("utf-16")[:-7]).read_all(), IQ[:-1])
+
+
+@pytest.mark.parametrize(
+    ("titles", "code_page", "scale"),
+    [
+        ("時間,番号,位相(°)", "cp932", np.pi / 180),
+        ("时间,编号,位移（μm）", "gbk", 1e-3),  # noqa: RUF001
+        ("Время,Номер,Фаза (°)", "cp1251", np.pi / 180),
+        ("시간,번호,위상(°)", "cp949", np.pi / 180),
+        ("Zeit,Nr,Phase (°)", "mac_roman", np.pi / 180),
+    ],
+)
+def test_the_code_page_is_the_one_in_which_the_titles_make_sense(read, titles, code_page, scale):
+    recording = read(titled(titles).encode(code_page))
+
+    assert (recording.rate_hz, recording.warnings) == (RATE_HZ, [])
+    np.testing.assert_allclose(recording.read_all(), IQ.imag * scale)
+
+
+@pytest.mark.parametrize(("names", "code_page"), [("同相,直交", "cp932"), ("первый,второй", "cp1251")])
+def test_columns_are_chosen_by_their_titles_in_any_code_page(read, names, code_page):
+    recording = read(titled(f"t,{names}").encode(code_page), columns=tuple(names.split(",")))
+
+    np.testing.assert_array_equal(recording.read_all(), IQ)
+
+
+def test_a_unit_that_is_not_known_is_not_passed_over_in_silence(read):
+    assert "is taken for mm" in read(titled("time_s,range_cm,Chest (inch)")).warnings[0]
+
+
+def test_the_decimal_mark_is_found_after_a_long_run_of_zeros(read):
+    assert read("i;q\n" + "0;0\n" * 400 + "1.500;0.25\n" * 2, rate_hz=10).read_all()[-1] == 1.5 + 0.25j
+
+
+def test_blank_lines_in_a_single_column_could_be_lost_samples_and_are_named(read):
+    recording = read("phase\n-\n" + "0.5\n" * 9 + "\n0.25\n", rate_hz=10)
+
+    np.testing.assert_array_equal(recording.read_all(), [0.5] * 9 + [0.25])
+    assert "blank lines, such as line 12" in recording.warnings[0]
+
+
+def test_dates_that_a_spreadsheet_cut_to_minutes_need_a_rate(read):
+    with pytest.raises(FormatError, match=r"holds neither numbers nor times.*--rate"):
+        read(with_times("time", lambda time_s: "09/03/2024 23:59"))
+
+    recording = read(with_times("time", lambda time_s: "09/03/2024 23:59"), rate_hz=RATE_HZ)
+    np.testing.assert_array_equal(recording.read_all(), IQ)
 
 
 @pytest.mark.parametrize("blank", ["", "NaN", "n/a", "#DIV/0!", "inf"])
@@ -185,6 +256,8 @@ def test_a_stated_rate_stands_in_for_stamps_that_are_no_use(read):
         ("1,2\n4,1\n2,2\n", {}, "no time column; give --rate"),
         ("1\n4\n2\n", {"rate_hz": 1}, "phase .* or displacement .* --signal"),
         (titled("time_s,total_phase,heart_phase"), {}, "not clear which .*'heart_phase'.*--columns"),
+        (CLEAN.replace(".", ","), {}, "commas part both cells and decimals"),
+        ("\n".join(["time_s,i,q", *ROWS[::-1]]), {"rate_hz": 50}, "the time runs backwards"),
         (CLEAN, {"columns": ("i", "qq")}, "no column 'qq'; its columns are 1 'time_s'"),
         (CLEAN, {"columns": ("0", "1")}, "a number from 1"),
         (CLEAN, {"columns": ("i", "q"), "signal": "phase"}, "phase needs one column"),
@@ -208,7 +281,7 @@ def test_pieces_read_in_any_order_match_the_whole(read, monkeypatch):
 
 def test_memory_does_not_grow_with_the_file(read, monkeypatch):
     monkeypatch.setattr(table, "BLOCK_CHARACTERS", 1 << 17)
-    monkeypatch.setattr("hw.tabular.STRETCH_ROWS", 1 << 12)
+    monkeypatch.setattr("hw.survey.STRETCH_ROWS", 1 << 12)
 
     def peak_bytes(rows):
         content = ("time_ms,i,q\n" + "".join(f"{10 * row},0.512345,0.498765\n" for row in range(rows))).encode()

@@ -18,14 +18,14 @@ def test_agreement_reproduces_the_example_of_bland_and_altman():
 
     expected = {"bias": -2.1, "rpc": 1.96 * 38.8, "lower_limit": -2.1 - 1.96 * 38.8, "upper_limit": -2.1 + 1.96 * 38.8}
     assert {name: figures[name] for name in expected} == pytest.approx(expected, abs=0.1)
-    assert figures["cv_pct"] == pytest.approx(100 * 38.8 / 451.4, abs=0.02)
+    assert figures["cv_percent"] == pytest.approx(100 * 38.8 / 451.4, abs=0.02)
     assert figures["correlation"] == pytest.approx(stats.pearsonr(WRIGHT, MINI).statistic)
 
 
 def test_silence_lowers_coverage_and_an_unknown_reference_counts_for_nothing():
     figures = agreement(np.array([63, 76, np.nan, np.nan, 200]), np.array([60, 80, 70, 70, np.nan]))
 
-    expected = {"coverage": 0.5, "mae": 3.5, "rmse": 12.5**0.5, "max_error": 4, "relative_error_pct": 5}
+    expected = {"coverage": 0.5, "mae": 3.5, "rmse": 12.5**0.5, "max_error": 4, "relative_error_percent": 5}
     assert {name: figures[name] for name in expected} == pytest.approx(expected)
 
 

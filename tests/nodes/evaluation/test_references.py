@@ -1,8 +1,11 @@
+from datetime import datetime, timedelta
+
 import numpy as np
 import pytest
 
 from flowgraph import InputError
 from hw import FormatError
+from nodes.evaluation.cases import ReferenceOptions, open_cases
 from nodes.evaluation.pairing import pair_up
 from nodes.evaluation.reference import Event
 from nodes.evaluation.reference_files import read_reference
@@ -33,6 +36,10 @@ def test_an_ecg_saved_by_a_european_spreadsheet_gives_the_beats_of_the_clean_fil
         ("a.csv", "time_s,interval_ms\n0,\n0.8,800\n1.6,800\n2.4,800\n"),
         ("a.csv", "Beat time (ms)\n0\n800\n1600\n2400\n"),
         ("strap.txt", "RR (ms)\n800\n800\n800\n"),
+        ("strap.txt", "RR (s)\n0,8\n0,8\n0,8\n"),
+        ("beats.txt", "RR\n800\n800\n800\n"),
+        ("beats.csv", "Time (ms)\n0,\n800,\n1600,\n2400,\n"),
+        ("beats.csv", "time\n00:00:00,000\n00:00:00,800\n00:00:01,600\n00:00:02,400\n"),
     ],
 )
 def test_beats_may_be_times_or_intervals(tmp_path, name, text):
@@ -86,6 +93,72 @@ def test_events_may_have_a_duration_and_a_list_of_none_still_rules_out_apnea(tmp
     assert (none.events, none.event_kinds) == ((), {"apnea"})
 
 
+def test_untitled_values_that_rise_and_fall_are_intervals(tmp_path):
+    file = read_reference(written(tmp_path / "beats.txt", "800\n820\n790\n810\n800\n"))
+
+    np.testing.assert_allclose(file.reference.beats.times_s, [0, 0.8, 1.62, 2.41, 3.22, 4.02])
+    assert "taken to be in ms" in file.warnings[0]
+
+
+def test_rates_under_a_coarse_clock_have_no_holes(tmp_path):
+    text = "Time,HR\nhh:mm:ss,1/min\n" + "".join(f"00:00:0{row // 4},60\n" for row in range(20))
+
+    assert read_reference(written(tmp_path / "a.csv", text)).reference.heart_bpm(np.array([2.5])) == [60]
+
+
+EVENTS = "kind,start_s,end_s\napnea,30,42\nmovement,50,55\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        EVENTS + "Total,80,97\n",
+        EVENTS + "\nGrand total,,17\nScored on 9 March\n",
+        "".join(f"Detail {number},{number}\n" for number in range(12)) + EVENTS,
+        "Rate,50,\nGain,2,\n" + EVENTS,
+        "Event no.;Event type;Start;Stop\n1;Apnée centrale;30,0;42,0\n2;Movement;50,0;55,0\n",
+    ],
+)
+def test_events_are_found_among_details_and_totals(tmp_path, text):
+    events = read_reference(written(tmp_path / "a.csv", text, "cp1252")).reference.events
+
+    assert events == (Event("apnea", 30, 42), Event("movement", 50, 55))
+
+
+def test_labels_in_a_code_page_or_another_language_are_named(tmp_path):
+    file = read_reference(written(tmp_path / "a.csv", "kind,start_s,end_s\nапноэ,30,42\n", "cp1251"))  # noqa: RUF001
+
+    assert ("save it as UTF-8" in file.warnings[0], "holds no apnea" in file.warnings[1]) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("day", "times", "start_s"),
+    [
+        ("2024-03-09 ", "23:59:55,00:00:07", 5),
+        ("2024-03-09 ", "00:00:02,00:00:14", 2),  # a stopwatch
+        ("2024-03-09 ", "00:01:05,00:01:17", 75),
+        ("", "00:01:05,00:01:17", 75),
+        ("", "2024-03-10 00:01:05,2024-03-10 00:01:17", 75),
+    ],
+)
+def test_times_of_day_are_matched_across_midnight_with_or_without_dates(tmp_path, day, times, start_s):
+    stamps = [datetime(2024, 3, 9, 23, 59, 50) + timedelta(seconds=row / 5) for row in range(500)]
+    pattern = "%Y-%m-%d " * bool(day) + "%H:%M:%S.%f"
+    radar = save(tmp_path / "a.csv", time=[format(stamp, pattern) for stamp in stamps], phase=np.zeros(500))
+    events = written(tmp_path / "a-events.csv", f"kind,start,end\napnea,{times}\n")
+
+    (case,) = open_cases({radar: [events]}, {}, ReferenceOptions())
+
+    assert case.reference.events[0][1:] == pytest.approx((start_s, start_s + 12))
+
+
+@pytest.mark.parametrize("names", [("mon/night", "tue/night"), ("Night", "night")])
+def test_recordings_of_the_same_name_keep_their_own_references(tmp_path, names):
+    pairs = {written(tmp_path / f"{name}.csv", ""): [written(tmp_path / f"{name}-ecg.csv", "")] for name in names}
+
+    assert pair_up(list(pairs), [own[0] for own in pairs.values()]) == pairs
+
+
 NOISE = "\n".join(map(str, np.random.default_rng(0).normal(size=3000)))
 
 
@@ -100,6 +173,7 @@ NOISE = "\n".join(map(str, np.random.default_rng(0).normal(size=3000)))
         ("beats.csv", "800\n1600\n2400\n", None, "title the column time_ms"),
         ("rates.csv", "time,x\n1,2\n2,3\n", None, "heart_rate_bpm"),
         ("rates.csv", "time,hr\n0,70\n1000,71\n2000,72\n", None, "time_s or time_ms"),
+        ("rates.csv", "time,hr\n45360.41667,70\n45360.41668,71\n", None, "a spreadsheet's days"),
         ("a.csv", "time_s,hr,rr_ms\n0,75,800\n1,75,810\n2,75,790\n", None, "not those of beats"),
         ("events.csv", "kind,start_s,end_s\napnea,1,9\n,20,30\n", None, "event 2 has no kind"),
         ("events.csv", "kind,start_s,end_s\napnea,20,10\n", None, "event 1 .* ends before it starts"),
