@@ -1,5 +1,7 @@
 """The `flowgraph` command. Packages add their own sub-commands through the entry points `flowgraph.commands`."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -62,6 +64,9 @@ def main() -> None:
 
     # Chunks are small and shards run side by side, so BLAS threads would only cost time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+    # Python's last collection would spend almost half a second on numba's objects, just before they all go anyway.
+    atexit.register(gc.freeze)
     try:
         build_app()(prog_name="flowgraph")
     except InputError as error:

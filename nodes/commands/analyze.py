@@ -1,5 +1,6 @@
 """`flowgraph analyze`."""
 
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,9 @@ import typer
 from flowgraph.commands import Assignments, Overwrite, parse_assignments, refuse_existing
 from nodes.commands import options
 from nodes.commands.terminal import print_table, progress_bar
+
+# Imports and kernels make many objects that stay. At Python's own 700, looking them over slows a short run down.
+OBJECTS_A_COLLECTION = 50_000
 
 
 def analyze(
@@ -31,6 +35,8 @@ def analyze(
     Each file's format is recognised by its content, and gets the front end that suits it. Research software, not a
     medical device.
     """
+    gc.set_threshold(OBJECTS_A_COLLECTION)
+
     import flowgraph
     from flowgraph import expand_home, replace_file
     from nodes.analysis.beds import open_beds, split_settings
