@@ -25,6 +25,10 @@ GRID_TOLERANCE = 0.2
 # A coarse clock doubles a step regularly. Doubled steps rarer than this are lost rows.
 RARE_SHARE = 0.02
 
+# Where more of this many steps skip a place on the grid, the rows are sampled unevenly rather than lost now and then.
+OFTEN_SHARE = 0.15
+OFTEN_STEPS = 200
+
 # A rate that strays by this much would put a pulse of 100 half a beat a minute out. It is judged over this long.
 STEADY_TOLERANCE = 0.005
 STEADY_SPAN_S = 10
@@ -119,7 +123,7 @@ def _fit_stretch(stamps_s: Array, values: Array) -> _Stretch:
 
     uneven = _wanders(lateness_s, period_s, tick_s) or _follows_stamps(values, steps_s, PAUSE_TICKS * tick_s)
     periods = _whole_periods(steps_s)
-    if periods is not None and (uneven or np.mean(periods > 1) < RARE_SHARE):
+    if periods is not None and (not _skips_often(periods) if uneven else np.mean(periods > 1) < RARE_SHARE):
         period_s = stamps_s[-1] / periods.sum()
         lateness_s = stamps_s[1:] - np.cumsum(periods) * period_s
         skips = np.flatnonzero(periods > 1)
@@ -193,6 +197,11 @@ def _whole_periods(steps_s: Array) -> Array | None:
     periods = steps_s / steps_s[steps_s < 1.5 * usual_s].mean()
     short = periods < PAUSE_TICKS
     return np.rint(periods) if np.all(np.abs(periods - np.rint(periods))[short] < GRID_TOLERANCE) else None
+
+
+def _skips_often(periods: Array) -> bool:
+    skips = np.add.reduceat(periods > 1, np.arange(0, len(periods), OFTEN_STEPS), dtype=int)
+    return bool(skips.max() > OFTEN_SHARE * OFTEN_STEPS)
 
 
 def _plainest_rate(rate_hz: float, duration_s: float, jitter_s: float) -> float:

@@ -64,13 +64,24 @@ def test_a_hole_becomes_a_gap_of_its_length_whatever_stamped_it(host):
     assert len(lost) == pytest.approx(10 * RATE_HZ, abs=1)
 
 
-@given(st.floats(0.0005, 0.3), st.integers(0, 1000))
+@given(st.floats(0.0005, 0.07), st.integers(0, 1000))
 def test_rows_dropped_among_exact_stamps_are_lost_in_place(share, seed):
     kept = np.random.default_rng(seed).random(len(TRUE_S)) > share
     kept[[0, -1]] = True
     recording = recorded(TRUE_S[kept], breathing(TRUE_S[kept]))
 
     np.testing.assert_array_equal(recording.read_all(), np.where(kept, breathing(TRUE_S), np.nan))
+
+
+@given(st.floats(0.15, 0.3), st.integers(0, 1000))
+def test_rows_that_often_skip_a_step_are_uneven_and_leave_hardly_any_gaps(share, seed):
+    kept = np.random.default_rng(seed).random(len(TRUE_S)) > share
+    kept[[0, -1]] = True
+    recording = recorded(TRUE_S[kept], breathing(TRUE_S[kept]))
+    errors = recording.read_all() - breathing(np.arange(recording.length) / recording.rate_hz)
+
+    assert np.isnan(errors).mean() < 0.05
+    assert np.nanmax(np.abs(errors)) < 0.02
 
 
 def test_a_hole_longer_than_the_recording_leaves_the_rate_alone():
