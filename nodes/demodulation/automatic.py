@@ -157,7 +157,7 @@ class Automatic(Node, type="demodulate.auto"):
         if shape.form == "line" and self.shape and self._runs_against(shape):
             shape = self.tracker.shape = shape._replace(axis=-shape.axis)
 
-        if self.shape is None and shape.width <= 1e-9 * shape.length:
+        if self.shape is None and shape.one_channel:
             self.warn("there is only one channel, which folds motion near its null points and can multiply the rates")
 
         self.radius = self._radius_of(shape)

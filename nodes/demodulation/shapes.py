@@ -38,6 +38,9 @@ STRETCH_RANGE = (0.4, 2.2)
 MAX_LINE_WIDTH = 0.42
 MAX_HELD_LINE_WIDTH = 0.58
 
+# A line this thin has no noise across it: there is one channel, or the second is a copy.
+ONE_CHANNEL_WIDTH = 1e-7
+
 # A clean arc strays from its ellipse by less than this share of its size. A second reflector that bends it more
 # also changes the depth by 5%.
 CLEAN_MISFIT = 0.025
@@ -75,6 +78,10 @@ class Shape(NamedTuple):
         return self.width if self.form == "line" else math.hypot(self.length, self.width)
 
     @property
+    def one_channel(self) -> bool:
+        return self.width <= ONE_CHANNEL_WIDTH * self.length
+
+    @property
     def clean(self) -> bool:
         """Whether it is the arc of one reflector, apart from noise."""
         return self.arc is not None and self.arc.misfit < CLEAN_MISFIT * min(self.arc.ellipse.radius, self.length)
@@ -109,7 +116,7 @@ def recognise(iq: ComplexArray, rate_hz: float, known: KnownImbalance | None = N
 
 def _classify(points: ComplexArray, rate_hz: float, known: KnownImbalance | None) -> Shape:
     mean, axis, length, width = principal_axis(points)
-    if not width > 1e-9 * length:
+    if not width > ONE_CHANNEL_WIDTH * length:
         return Shape("line", mean, axis, length, width)
 
     arc = fit_arc(points, rate_hz, known)

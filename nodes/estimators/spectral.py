@@ -11,6 +11,9 @@ from nodes.separation.checks import real_row
 from nodes.separation.iaa import iaa_spectrum
 from nodes.separation.spectra import dominant, tallest_peak
 
+# Each frame of a window costs an FFT at each hop. Lyu's settings give six.
+MOST_FRAMES = 1000
+
 
 def fft_rate(signal: ArrayLike, rate_hz: float, band_hz: tuple[float, float]) -> Estimate:
     """The rate of the tallest peak in a band (Hoang 2023, section 4.1). The confidence is its share of the band."""
@@ -61,6 +64,8 @@ class StftRate(RateInBand, type="estimate.stft"):
     def output_type(self) -> StreamType:
         if self.frame_s > self.window_s:
             raise ValueError(f"frame_s is {self.frame_s:g}, so window_s must be at least that, not {self.window_s:g}")
+        if (frames := (self.window_s / self.frame_s - 1) / (1 - self.overlap)) > MOST_FRAMES:
+            raise ValueError(f"a window holds {frames:,.0f} frames, and the limit is {MOST_FRAMES:,}; lower overlap")
         return super().output_type()
 
     def estimate(self, window: FloatArray) -> Estimate:

@@ -8,9 +8,11 @@ from nodes.demodulation.automatic import FIT
 from nodes.filters.seconds import Row, Seconds, require_seconds, row_at
 from nodes.kinds import IQ, QUALITY
 from nodes.quality.faults import FAULTS
+from nodes.quality.folding import FoldWatch
 from nodes.quality.presence import Presence
 
-COLUMNS = {**QUALITY.columns, "method": str, "millimetres": bool, "clipping": bool, "stuck": bool, "undersampled": bool}
+FLAGS = ("millimetres", "clipping", "stuck", "undersampled", "folded")
+COLUMNS = {**QUALITY.columns, "method": str, **dict.fromkeys(FLAGS, bool)}
 
 # A second that lacks more than this share has no signal. A shorter gap is bridged.
 MOST_LOST = 0.25
@@ -23,12 +25,18 @@ CLIPPED_S = 6
 # The quality of a waveform that is not the arctangent of an arc.
 QUALITY_OF = {"linear": 0.7, "rotation": 0.4}
 
+FOLDED = (
+    "breathing carries the only channel through a null point, which multiplies the rates; "
+    "move the radar by an eighth of a wavelength, or record both I and Q"
+)
+
 
 class BedState(Node, type="quality.state"):
     """Say each second whether a bed is starting, measuring, moving, absent or has no signal.
 
     It judges presence from the I/Q itself, and takes the rest from whichever of `quality.gate`, `quality.faults` and
-    `demodulate.auto` are connected. An apnea is never `absent`: the echo stays where it was.
+    `demodulate.auto` are connected. An apnea is never `absent`: the echo stays where it was. A single channel whose
+    motion folds has no signal.
     """
 
     input = Input(IQ)
@@ -44,7 +52,11 @@ class BedState(Node, type="quality.state"):
 
     @state
     def presence(self) -> Presence:
-        return Presence(self.input.rate_hz)
+        return Presence(self.input.rate_hz, self.input.carrier_hz)
+
+    @state
+    def fold_watch(self) -> FoldWatch | None:
+        return None
 
     @state
     def clipped(self) -> list[float]:
@@ -76,8 +88,10 @@ class BedState(Node, type="quality.state"):
             "clipping": self.clipped[-1] >= FLAGGED_CLIPPED,
             "stuck": faults.get("stuck", False),
             "undersampled": fit.get("undersampled", False),
+            "folded": False,
         }
         row["state"] = self._state(second, row, movement.get("state") == "moving")
+        self._check_for_folds(second, row)
 
         measuring = row["state"] == "measuring"
         shape = QUALITY_OF.get(row["method"]) or max(0.0, 1 - fit.get("residual", 0.0))
@@ -103,6 +117,20 @@ class BedState(Node, type="quality.state"):
         if flags["undersampled"]:
             return self._fault("the phase is undersampled: it moves over half a turn between samples; sample faster")
         return verdict
+
+    def _check_for_folds(self, second: ComplexArray, row: Row) -> None:
+        """A single channel is measured only once its motion has been seen not to fold."""
+        person = self.presence.person
+        if row["state"] not in ("starting", "measuring") or (person and not person.one_channel):
+            self.fold_watch = None
+            return
+
+        self.fold_watch = self.fold_watch or FoldWatch(self.input.rate_hz)
+        folded = self.fold_watch.feed(second)
+        if person and folded:
+            row["folded"], row["state"] = True, self._fault(FOLDED)
+        elif person and folded is None:
+            row["state"] = "starting"
 
     def _fault(self, message: str) -> str:
         if message not in self.warned:

@@ -16,6 +16,8 @@ from nodes.calibration.points import power, thin
 from nodes.demodulation.arctangent import demodulate_arctangent
 from nodes.demodulation.shapes import Shape, recognise
 from nodes.quality.features import nth_smallest
+from nodes.quality.hum import straight_tone
+from nodes.quality.turning import TURN_NOISES, noise_level, turning_points
 
 # The fastest heart's fundamental.
 FASTEST_RHYTHM_HZ = 3.7
@@ -34,12 +36,8 @@ MIN_LINE = 40.0
 # With fewer cycles in the window than this, a spectrum can't tell a line from a drift.
 FEWEST_CYCLES = 7
 
-# Motion has turned back once it has retraced this share of its range, and this many times the noise.
+# Motion has turned back once it has retraced this share of its range.
 TURN_SHARE = 0.3
-TURN_NOISES = 6.0
-
-# The median size of a second difference of unit noise.
-SECOND_DIFFERENCE_MEDIAN = 1.65
 
 # Swings over this share of the range that come faster than any heart beats are those of a fan or a pump.
 MACHINE_SHARE = 0.6
@@ -66,9 +64,10 @@ KURTOSIS_MARGIN = 4.0
 MIN_RHYTHM = 0.7
 
 
-def shows_life(iq: ComplexArray, rate_hz: float) -> bool:
-    """Whether 3 to 30 s of I/Q hold breathing or a heartbeat."""
-    return has_rhythm(iq, rate_hz, recognise(iq, rate_hz))
+def shows_life(iq: ComplexArray, rate_hz: float, carrier_hz: float | None = None) -> bool:
+    """Whether 3 to 30 s of I/Q hold breathing or a heartbeat, and not just mains hum."""
+    shape = recognise(iq, rate_hz)
+    return has_rhythm(iq, rate_hz, shape) and not ((tone := straight_tone(iq, shape)) and tone.is_hum(carrier_hz))
 
 
 def has_rhythm(iq: ComplexArray, rate_hz: float, shape: Shape) -> bool:
@@ -148,27 +147,14 @@ def _turns(iq: ComplexArray, rate_hz: float, shape: Shape) -> int:
     else:
         along = (iq * shape.axis.conjugate()).real.copy()
 
-    if _count_turns(along, MACHINE_SHARE * np.ptp(along)) > 2 * FASTEST_RHYTHM_HZ * len(iq) / rate_hz:
+    if len(turning_points(along, MACHINE_SHARE * np.ptp(along))) > 2 * FASTEST_RHYTHM_HZ * len(iq) / rate_hz:
         return 0
 
     along = thin(along.astype(np.complex128))[0].real.copy()
     least, noise = TURN_SHARE * np.ptp(along), shape.residual if shape.arc else math.inf
     if TURN_NOISES * noise > least:
-        noise = min(noise, np.median(np.abs(np.diff(along, 2))) / SECOND_DIFFERENCE_MEDIAN)
-    return _count_turns(along, max(least, TURN_NOISES * noise))
-
-
-@kernel
-def _count_turns(along: FloatArray, least: float) -> int:
-    lowest = highest = along[0]
-    legs = direction = 0
-    for value in along:
-        lowest, highest = min(lowest, value), max(highest, value)
-        if direction <= 0 and value > lowest + least:
-            legs, direction, highest = legs + 1, 1, value
-        elif direction >= 0 and value < highest - least:
-            legs, direction, lowest = legs + 1, -1, value
-    return legs - 1
+        noise = min(noise, noise_level(along))
+    return len(turning_points(along, max(least, TURN_NOISES * noise)))
 
 
 def _is_bent(iq: ComplexArray, shape: Shape) -> bool:

@@ -14,6 +14,7 @@ from nodes.arrays import ComplexArray
 from nodes.calibration.points import power, principal_axis
 from nodes.demodulation.shapes import Shape, recognise
 from nodes.quality.hoang import motion_share
+from nodes.quality.hum import straight_tone
 from nodes.quality.life import MIN_FALL, has_rhythm, shows_life, step_spectrum
 
 # Signs of life are sought in up to this much signal, which holds the slowest breath, and in no less than the second.
@@ -29,6 +30,9 @@ EMPTY_EVERY_S = 3
 EMPTY_AFTER_S = 13
 SURELY_EMPTY_AFTER_S = 5
 SURELY_EMPTY_SHARE = 0.3
+
+# A tone that may yet prove to be hum is watched for this long, which still lets a first rate come within 20 s.
+DOUBTFUL_TONE_S = 16
 
 # After a movement, smooth motion of this share of the person's own is taken for them until there is proof.
 RESUMED_SHARE = 0.08
@@ -78,6 +82,7 @@ class Presence:
     """
 
     rate_hz: float
+    carrier_hz: float | None = None
     person: Shape | None = None
     disturbed: bool = False
 
@@ -89,6 +94,8 @@ class Presence:
     _shaped_at_s: int = 0
     _was_at: complex | None = None
     _disturbed_s: int = 0
+    _humming: bool = False
+    _doubted_s: int = 0
 
     def disturb(self) -> None:
         """A second of movement, or without signal: what came before says little about what comes next."""
@@ -97,7 +104,7 @@ class Presence:
         self._seconds, self._steps = [], []
         self._age_s = self._proved_at_s = self._shaped_at_s = 0
         self._disturbed_s += 1
-        self.disturbed, self._verdict = True, "starting"
+        self.disturbed, self._humming, self._verdict = True, False, "starting"
 
     def feed(self, second: ComplexArray) -> str:
         """Take the samples of a second without movement, and return starting, measuring, absent or no_signal."""
@@ -144,8 +151,7 @@ class Presence:
     def _judge(self, window: ComplexArray) -> str:
         shape = recognise(window, self.rate_hz)
         if self._age_s >= SHORTEST_S and has_rhythm(window, self.rate_hz, shape):
-            self._remember(shape)
-            return "measuring"
+            return self._judge_rhythm(window, shape)
         if self.person and self.disturbed and self._has_calmed():
             return "measuring"
         if self.person:
@@ -155,6 +161,23 @@ class Presence:
         if waited or (self._age_s >= EMPTY_AFTER_S and not self._may_be_a_slow_breath(window, shape)):
             return "absent"
         return "starting"
+
+    def _judge_rhythm(self, window: ComplexArray, shape: Shape) -> str:
+        """A rhythm is a person's unless it is hum. Hum that a pause lays bare does not empty the bed."""
+        person = self.person
+        tone = straight_tone(window, shape)
+        self._humming = tone is not None and (self._humming or tone.is_hum(self.carrier_hz))
+        if not self._humming:
+            self._remember(shape)
+            self._doubted_s = self._doubted_s + 1 if person else self._age_s
+            return "starting" if tone and self._doubted_s < DOUBTFUL_TONE_S else "measuring"
+
+        larger = person is not None and shape.length < AS_LARGE * person.length
+        if person and larger and (not self.disturbed or _rests_on(person, window)):
+            self.disturbed = False
+            return "measuring"
+        self.person = None
+        return "absent"
 
     def _may_be_a_slow_breath(self, window: ComplexArray, shape: Shape) -> bool:
         if shape.arc:
@@ -166,10 +189,10 @@ class Presence:
         if len(self._seconds) <= SURELY_EMPTY_AFTER_S:
             return False
         latest = self._seconds[-SURELY_EMPTY_AFTER_S:]
-        shape = recognise(window := np.concatenate(latest), self.rate_hz)
-        if has_rhythm(window, self.rate_hz, shape):
+        window = np.concatenate(latest)
+        if shows_life(window, self.rate_hz, self.carrier_hz):
             self._seconds, self._steps, self._age_s = latest, self._steps[-len(latest) :], len(latest)
-            self._remember(shape)
+            self._remember(recognise(window, self.rate_hz))
         return not self.disturbed
 
     def _remember(self, shape: Shape) -> None:
@@ -217,7 +240,7 @@ class Presence:
             and (person.clean or motion_share(self._seconds[-1], 4) < NOISE_SHARE)
         )
 
-        if not gone and self._age_s >= SHORTEST_S and shows_life(window, self.rate_hz):
+        if not gone and self._age_s >= SHORTEST_S and shows_life(window, self.rate_hz, self.carrier_hz):
             self._verdict, self._proved_at_s = "measuring", self._age_s
             if self._age_s <= WINDOW_S or self._age_s - self._shaped_at_s > WINDOW_S:
                 self.person, self._shaped_at_s = recognise(np.concatenate(self._seconds), self.rate_hz), self._age_s

@@ -63,7 +63,7 @@ class Motion(NamedTuple):
     clutter: ComplexArray
 
     def cut(self, start: int, stop: int) -> "Motion":
-        return Motion(*[part[start:stop] for part in self])
+        return Motion._make([part[start:stop] for part in self])
 
 
 @kernel
