@@ -18,11 +18,15 @@ class Format(StrEnum):
     mermaid = "mermaid"
 
 
+def count_beds(graph: "flowgraph.Graph") -> str:
+    return "1 bed" if len(graph.beds) == 1 else f"{len(graph.beds)} beds"
+
+
 def validate(graph: GraphName, beds: Beds = None, assignments: Assignments = None) -> None:
     """Check a graph, and report every problem with its file, line and column."""
     checked = flowgraph.load(graph, params=parse_assignments(assignments), beds=beds)
     nodes = sum(len(bed.nodes) for bed in checked.beds) + len(checked.ward)
-    print(f"{graph} is valid: {len(checked.beds)} bed{'s' * (len(checked.beds) > 1)}, {nodes} nodes in all")
+    print(f"{graph} is valid: {count_beds(checked)}, {nodes} nodes in all")
 
 
 def show(

@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 import flowgraph
+from flowgraph.cli.inspection import count_beds
 from flowgraph.cli.options import Beds, ExecutorChoice, GraphName
 from flowgraph.commands import Assignments, Overwrite, parse_assignments
 
@@ -62,7 +63,7 @@ def run(
         stack.enter_context(closing(supervisor.delivery)).claim(checked, overwrite)
 
         log.info("Flowgraph is research software, not a medical device.")
-        log.info("Running %s: %d beds, on %s. Ctrl-C stops it.", checked.name, len(checked.beds), executor.value)
+        log.info("Running %s: %s, on %s. Ctrl-C stops it.", checked.name, count_beds(checked), executor.value)
         log.info("Ward page: %s/", monitor.url)
         log.info("Metrics: %s/metrics", monitor.url)
         log.info("Results: %s", out or "not written; --out DIR keeps them")

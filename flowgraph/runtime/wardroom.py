@@ -184,7 +184,7 @@ class Wardroom:
                 self.members.pop(name).node.close()
 
     def _context(self, name: str) -> Context:
-        return Context("", name, self._settings.out, self._settings.resuming, self._settings.run)
+        return Context(name=name, out=self._settings.out, run=self._settings.run)
 
     @contextmanager
     def _guarding(self, name: str) -> Iterator[None]:
