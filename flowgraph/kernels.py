@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property, update_wrapper
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, TypeVar, cast, overload
 
@@ -29,8 +30,8 @@ class _Kernel:
         """What numba looks for when one kernel calls another."""
         return self._compiled._numba_type_
 
-    def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        return self._compiled(*args, **kwargs)
+    # A method would put a Python frame between the caller and numba, on each of very many short calls.
+    __call__ = property(attrgetter("_compiled"))
 
 
 @overload

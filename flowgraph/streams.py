@@ -189,7 +189,7 @@ class Signal(_Header):
 
     @property
     def until_s(self) -> float:
-        return self.stop / self.type.rate_hz
+        return (self.start + len(self.values)) / self.type.rate_hz
 
     @property
     def times_s(self) -> NDArray[np.float64]:

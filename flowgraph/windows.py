@@ -16,6 +16,9 @@ from flowgraph.streams import INSTANT_S, Array, Rows, Signal, StreamType, sample
 # A day: far above any use, and low enough that a slip of the keyboard can't ask for all memory.
 MAX_WINDOW_S = 86_400.0
 
+# More windows a second than this would look like a hang.
+MIN_HOP_S = 0.01
+
 
 class Window(NamedTuple):
     """The unbroken samples just before `time_s`, or None if there are too few. Do not change them.
@@ -91,7 +94,7 @@ class WindowNode(Node):
     sees_gaps: ClassVar[bool] = True
 
     window_s: float = Field(10.0, gt=0, le=MAX_WINDOW_S, description="How much of the signal a row stands for.")
-    hop_s: float = Field(1.0, ge=0.001, le=MAX_WINDOW_S, description="Time between rows.")
+    hop_s: float = Field(1.0, ge=MIN_HOP_S, le=MAX_WINDOW_S, description="Time between rows.")
 
     @property
     def shortest_s(self) -> float:
@@ -137,7 +140,8 @@ class Hold:
 
     def at(self, rows: Rows, times_s: Array) -> Array:
         """Take the next rows, and return the value in force at each of the times."""
-        column = rows[self.column]
-        values = np.concatenate((np.array([self.value], dtype=column.dtype), column))
+        column = rows.columns[self.column]
+        values = np.empty(len(column) + 1, column.dtype)
+        values[0], values[1:] = self.value, column
         self.value = values[-1]
-        return values[rows["time_s"].searchsorted(times_s + INSTANT_S)]
+        return values[rows.columns["time_s"].searchsorted(times_s + INSTANT_S)]

@@ -5,7 +5,7 @@ import math
 import sys
 import time
 import traceback
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -63,7 +63,7 @@ class Bed:
         settings, first = self._settings, 0
         for plan in self.plan.nodes:
             self.at_node = plan.name
-            context = Context(self.plan.id, plan.name, settings.out, settings.resuming, settings.run)
+            context = Context(self.plan.id, plan.name, settings.out, run=settings.run)
             # A pooled node's context travels with each job, so it can't lead back to the bed.
             node = plan.build(context if plan.pool else replace(context, device_origin=self._origin))
             inputs = [self.edges[edge] for edge in plan.edges]
@@ -144,9 +144,11 @@ class Bed:
     def queued_for_pools(self) -> int:
         return sum(step.worker.queued for step in self._pooled)
 
-    def advance(self, until_s: float, tally: Tally, observe: Observer) -> bool:
-        """Take one chunk from each source that has one, and each job that is back. Return whether there was any."""
-        moved = False
+    def turn(self, until_s: float, tally: Tally, observe: Observer) -> Iterator[Step]:
+        """Take one chunk from each source that has one, and each job that is back, through the nodes.
+
+        It yields each step that it has taken, so that a shard can take the same step in many beds.
+        """
         for step in (*self._feeds, *self._pooled):
             self.at_node, self.since = step.name, time.perf_counter()
             if isinstance(step.worker, PooledRunner):
@@ -154,10 +156,12 @@ class Bed:
             elif chunks := step.worker.poll(time.time(), until_s, tally):
                 tally.time(step.name, time.perf_counter() - self.since)
             if chunks:
-                self._flow(step, chunks, tally, observe)
-                moved = True
+                yield from self._flow(step, chunks, tally, observe)
         self._schedule()
-        return moved
+
+    def advance(self, until_s: float, tally: Tally, observe: Observer) -> bool:
+        """Take a whole turn, and return whether there was anything to do."""
+        return bool(list(self.turn(until_s, tally, observe)))
 
     def end(self, tally: Tally, observe: Observer) -> None:
         """Pass on what devices have already sent, and then the end of every stream."""
@@ -166,19 +170,20 @@ class Bed:
             if isinstance(feed, LiveFeed):
                 feed.driver.inbox.close()
                 while feed.queued and (chunks := feed.poll(time.time(), math.inf, tally)):
-                    self._flow(step, chunks, tally, observe)
+                    list(self._flow(step, chunks, tally, observe))
             if chunks := feed.end(time.time()):
-                self._flow(step, chunks, tally, observe)
+                list(self._flow(step, chunks, tally, observe))
         self._schedule()
 
     def _schedule(self) -> None:
         self.at_node = ""
         self.due_at = 0.0 if self.jobs else min(step.worker.due_at for step in self._feeds)
 
-    def _flow(self, origin: Step, chunks: list[Chunk], tally: Tally, observe: Observer) -> None:
+    def _flow(self, origin: Step, chunks: list[Chunk], tally: Tally, observe: Observer) -> Iterator[Step]:
         fresh: list[Chunk | None] = [None] * len(self.edges)
         fresh[origin.outputs] = chunks
         try:
+            yield origin
             for step in self._nodes:
                 inputs = [fresh[place] for place in step.inputs]
                 if inputs.count(None) == len(inputs):
@@ -188,6 +193,7 @@ class Bed:
                     fresh[step.outputs] = outputs
                 if isinstance(step.worker, NodeRunner):
                     tally.time(step.name, time.perf_counter() - self.since)
+                yield step
         finally:
             observe(fresh)
 
@@ -208,18 +214,20 @@ class Bed:
         }
 
     def checkpoint(self) -> bytes:
-        saved = {}
-        for name, part in self._parts().items():
-            self.at_node = name
-            saved[name] = snapshots.encode(part.snapshot())
-        self.at_node = ""
-        return snapshots.encode(saved)
+        saved = {name: part.snapshot() for name, part in self._parts().items()}
+        try:
+            return snapshots.encode(saved)
+        except TypeError:
+            for name, snapshot in saved.items():  # one by one, to find the node to blame
+                self.at_node = name
+                snapshots.encode(snapshot)
+            raise
 
     def restore(self, checkpoint: bytes) -> None:
         saved = snapshots.decode(checkpoint)
         for name, part in self._parts().items():
             self.at_node = name
-            part.restore(snapshots.decode(saved[name]))
+            part.restore(saved[name])
 
 
 def _file_of(node: Component) -> str | None:

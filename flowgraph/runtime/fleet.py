@@ -81,9 +81,10 @@ class ShardRecord:
             share = min(span_s / LOAD_S, 1.0)
             self.load += share * (report.busy_s / span_s - self.load)
             self.speed += share * (report.tally.stream_s / max(len(self.beds), 1) / span_s - self.speed)
+        if int(now) > int(self.reported_at) or report.released or report.ended or report.failed:
+            self.weight = sum(bed.cost for bed in self.beds.values())  # too long a sum for every tick
         self.ready, self.reported_at, self.tick = True, now, None
         self.settled_s = self.sent.until_s if report.settled else -1.0
-        self.weight = sum(bed.cost for bed in self.beds.values())
         self.lag_s, self.queued = report.lag_s, dict(report.queued)
 
 

@@ -32,9 +32,11 @@ class SignalOutlet:
     def add(self, result: Any) -> None:
         if isinstance(result, Signal):
             result = result.values
-        if self._nothing.dtype.kind != "c" and np.iscomplexobj(result):
-            raise TypeError(f"returned complex samples for {self.name}, which is {self.stream.kind.name}")
-        values = np.ascontiguousarray(result, dtype=self._nothing.dtype)
+        values = np.ascontiguousarray(result)
+        if values.dtype != self._nothing.dtype:
+            if values.dtype.kind == "c" and self._nothing.dtype.kind != "c":
+                raise TypeError(f"returned complex samples for {self.name}, which is {self.stream.kind.name}")
+            values = values.astype(self._nothing.dtype)
         if not len(values):
             return
         if values.shape[1:] != self.stream.shape:
@@ -68,13 +70,16 @@ class RowsOutlet:
         self.sequence = 0
         self._parts: list[dict[str, Array]] = []
         self._nothing = Rows.empty(stream).columns
+        self._floats = [name for name, of in stream.columns.items() if of is float]
+        self._others = [(name, of) for name, of in stream.columns.items() if of is not float]
 
     def add(self, result: Any) -> None:
         if isinstance(result, Rows):
             result = result.columns
         if not len(result):
             return
-        columns = self._from_columns(result) if isinstance(result, Mapping) else self._from_rows(result)
+        is_rows = isinstance(result, list) or not isinstance(result, Mapping)  # the first test is much the quicker
+        columns = self._from_rows(result) if is_rows else self._from_columns(result)
         times_s = columns["time_s"]
         if not len(times_s):
             return
@@ -104,10 +109,11 @@ class RowsOutlet:
 
     def _from_rows(self, rows: Sequence[Mapping[str, Any]]) -> dict[str, Array]:
         self._check_names(rows[-1])
-        columns = {}
-        for name, of in self.stream.columns.items():
-            values = [row.get(name, _UNKNOWN[of]) for row in rows] if of in _UNKNOWN else [row[name] for row in rows]
-            columns[name] = np.array(values, COLUMN_DTYPES[of])
+        floats = np.array([row.get(name, np.nan) for name in self._floats for row in rows], float)
+        columns = dict(self._nothing)
+        columns.update(zip(self._floats, floats.reshape(len(self._floats), len(rows)), strict=True))
+        for name, of in self._others:
+            columns[name] = np.array([row.get(name) if of is str else row[name] for row in rows], COLUMN_DTYPES[of])
         return columns
 
     def _from_columns(self, given: Mapping[str, Any]) -> dict[str, Array]:
@@ -157,6 +163,8 @@ class Outlets:
             outlet.start_at(time_s)
 
     def emit(self, until_s: float, ingest_time: float, last: bool) -> list[Chunk]:
+        if len(self.each) == 1:
+            return [self.each[0].emit(until_s if last else until_s - self.delays_s[0], ingest_time, last)]
         return [
             outlet.emit(until_s if last else until_s - delay_s, ingest_time, last)
             for outlet, delay_s in zip(self.each, self.delays_s, strict=True)

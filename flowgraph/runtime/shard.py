@@ -1,6 +1,7 @@
 """A shard: the whole chains of many beds, advanced a tick at a time. Every executor runs this same class."""
 
 import logging
+import math
 import resource
 import sys
 import threading
@@ -14,7 +15,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from flowgraph.registry import Plugin
-from flowgraph.runtime.bed import Bed
+from flowgraph.runtime.bed import Bed, Step
 from flowgraph.runtime.messages import Assignment, Orders, Progress, Report, Settings, Stall
 from flowgraph.runtime.outbox import Exporter, Outbox
 from flowgraph.runtime.warmup import rehearse
@@ -28,6 +29,11 @@ TICK_S = 0.075
 LONGEST_IDLE_S = 0.25
 LONGEST_LIVE_WORK_S = 0.075
 LONGEST_REPLAY_WORK_S = 0.5
+
+# Beds go through their nodes side by side, so that a node finds its code in the processor's caches, which saves a fifth
+# of the time. A cohort is so many beds, or as many as took this long for their last turns.
+COHORT_BEDS = 32
+COHORT_S = 0.04
 
 # After a crash, a bed makes up at most this much. Each checkpoint costs about as much as a second of the bed.
 CHECKPOINT_EVERY_S = 15.0
@@ -45,7 +51,7 @@ def _allow_many_files() -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, hard), hard))
 
 
-@dataclass
+@dataclass(eq=False)
 class _Tenant:
     bed: Bed
     exporter: Exporter
@@ -53,7 +59,16 @@ class _Tenant:
     checkpoint_at: float = 0.0
     first_s: float = 0.0
     busy_s: float = 0.0
+    turn_s: float = math.inf
     length_s: float | None = None
+
+
+def _next_cohort(waiting: deque[_Tenant]) -> list[_Tenant]:
+    cohort = [waiting.popleft()]
+    expected_s = cohort[0].turn_s
+    while waiting and len(cohort) < COHORT_BEDS and (expected_s := expected_s + waiting[0].turn_s) < COHORT_S:
+        cohort.append(waiting.popleft())
+    return cohort
 
 
 class Shard:
@@ -164,32 +179,51 @@ class Shard:
         """Give these beds turns until none has anything to do, or it is time to report. Return whether none has."""
         live = self._settings.live
         deadline = time.perf_counter() + (LONGEST_LIVE_WORK_S if live else LONGEST_REPLAY_WORK_S)
-        turns = deque(due)
-        while turns:
-            tenant = turns.popleft()
-            name = tenant.bed.plan.id
-            self._tenants[name] = self._tenants.pop(name)  # those that get no turn this tick are first in the next
-            if self._advance(tenant, until_s) and tenant.bed.due_at <= now:
-                turns.append(tenant)
+        waiting = deque(due)
+        while waiting:
+            cohort = _next_cohort(waiting)
+            for name in (tenant.bed.plan.id for tenant in cohort):
+                self._tenants[name] = self._tenants.pop(name)  # those that get no turn this tick are first in the next
+            waiting += [tenant for tenant in self._advance(cohort, until_s) if tenant.bed.due_at <= now]
             if time.perf_counter() > deadline:
                 self._next_tick = 0.0
                 return False
 
-            if not turns and not live:
-                turns = deque(tenant for tenant in self._tenants.values() if tenant.bed.jobs)
-                jobs = [job for tenant in turns for job in tenant.bed.jobs]
+            if not waiting and not live:
+                waiting = deque(tenant for tenant in self._tenants.values() if tenant.bed.jobs)
+                jobs = [job for tenant in waiting for job in tenant.bed.jobs]
                 futures.wait(jobs, deadline - time.perf_counter(), futures.FIRST_COMPLETED)
         return True
 
-    def _advance(self, tenant: _Tenant, until_s: float) -> bool:
-        """Whether the bed has moved on, and is still here."""
-        began = time.perf_counter()
-        with self._guarding(tenant):
-            if tenant.bed.advance(until_s, self._report.tally, tenant.exporter):
-                tenant.busy_s += time.perf_counter() - began
+    def _advance(self, cohort: list[_Tenant], until_s: float) -> list[_Tenant]:
+        """Give each bed a turn, a step at a time. Return those that have moved on, and are still here."""
+        turns = [(tenant, tenant.bed.turn(until_s, self._report.tally, tenant.exporter)) for tenant in cohort]
+        busy_before_s = [tenant.busy_s for tenant in cohort]
+        while turns:
+            turns = [(tenant, turn) for tenant, turn in turns if self._step(tenant, turn)]
+
+        moved = []
+        for tenant, before_s in zip(cohort, busy_before_s, strict=True):
+            if tenant.busy_s > before_s and tenant.bed.plan.id in self._tenants:
+                tenant.turn_s = tenant.busy_s - before_s
                 self._note_progress(tenant)
-                return True
-        return False
+                moved.append(tenant)
+        return moved
+
+    def _step(self, tenant: _Tenant, turn: Iterator[Step]) -> bool:
+        """Take the next step of a turn, if it has one. This is `_guarding` written out, since it runs so often."""
+        began = tenant.bed.since = time.perf_counter()
+        self._at_work = threading.get_ident(), tenant.bed
+        try:
+            if next(turn, None) is None:
+                return False
+            tenant.busy_s += time.perf_counter() - began
+            return True
+        except (Exception, SystemExit) as error:
+            self._fail(tenant, error)
+            return False
+        finally:
+            self._at_work = None
 
     def _look_over(self, tenant: _Tenant, now: float) -> None:
         bed, report = tenant.bed, self._report
@@ -211,7 +245,7 @@ class Shard:
             self._report.checkpoints[bed.plan.id] = bed.checkpoint()
         except TypeError as error:
             log.warning("bed %s, node %s can't be checkpointed: %s", bed.plan.id, bed.at_node, error)
-            self._tenants[bed.plan.id].checkpoint_at = float("inf")
+            self._tenants[bed.plan.id].checkpoint_at = math.inf
 
     def _note_progress(self, tenant: _Tenant) -> None:
         reached_s = tenant.bed.reached_s

@@ -4,17 +4,20 @@ import dataclasses
 import json
 import sys
 from collections import Counter, deque
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 _LENGTH_BYTES = 8
+_PLAIN = frozenset({type(None), bool, int, float, str})
+_TO_JSON = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
 def encode(value: Any) -> bytes:
-    buffers = bytearray()
-    outline = json.dumps(_outline(value, buffers), separators=(",", ":")).encode()
-    return b"".join((len(outline).to_bytes(_LENGTH_BYTES, "little"), outline, buffers))
+    outliner = _Outliner()
+    outline = _TO_JSON(outliner.outline(value)).encode()
+    return b"".join((len(outline).to_bytes(_LENGTH_BYTES, "little"), outline, *outliner.buffers))
 
 
 def decode(data: bytes) -> Any:
@@ -22,39 +25,59 @@ def decode(data: bytes) -> Any:
     return _rebuild(json.loads(data[_LENGTH_BYTES:end]), memoryview(data)[end:])
 
 
-def _outline(value: Any, buffers: bytearray) -> Any:
+@cache
+def _field_names(cls: type) -> list[str]:
+    return [field.name for field in dataclasses.fields(cls)]
+
+
+class _Outliner:
     """Plain values stand for themselves. Anything else becomes a list that begins with a tag."""
-    if value is None or type(value) in (bool, int, float, str):
-        return value
 
-    def each(items: Any) -> list[Any]:
-        return [_outline(item, buffers) for item in items]
+    def __init__(self) -> None:
+        self.buffers: list[Any] = []
+        self._size = 0
 
-    if isinstance(value, np.ndarray | np.generic) and value.dtype.names is None:
-        if value.dtype == object:
-            return ["objects", each(value.tolist())]
-        offset = len(buffers)
-        buffers += value.tobytes()
-        return ["array" if isinstance(value, np.ndarray) else "scalar", value.dtype.str, value.shape, offset]
-    if isinstance(value, bytes):
-        buffers += value
-        return ["bytes", len(buffers) - len(value), len(buffers)]
-    if isinstance(value, complex):
-        return ["complex", value.real, value.imag]
-    if type(value) in (dict, Counter):
-        return [type(value).__name__, each(value), each(value.values())]
-    if isinstance(value, deque):
-        return ["deque", each(value), value.maxlen]
-    if isinstance(value, tuple) and hasattr(value, "_fields"):
-        return ["namedtuple", type(value).__module__, type(value).__qualname__, each(value)]
-    if type(value) in (list, tuple, set):
-        return [type(value).__name__, each(value)]
-    if isinstance(value, np.random.Generator):
-        return ["generator", _outline(value.bit_generator.state, buffers)]
-    if dataclasses.is_dataclass(value):
-        fields = {field.name: _outline(getattr(value, field.name), buffers) for field in dataclasses.fields(value)}
-        return ["dataclass", type(value).__module__, type(value).__qualname__, fields]
-    raise TypeError(f"state can't hold a {type(value).__name__}; use plain arrays, values, containers and dataclasses")
+    def outline(self, value: Any) -> Any:
+        cls: type = type(value)
+        if cls in _PLAIN:
+            return value
+        if cls in (dict, Counter):
+            return [cls.__name__, self._each(value), self._each(value.values())]
+        if cls in (list, tuple, set):
+            return [cls.__name__, self._each(value)]
+        if isinstance(value, (np.ndarray, np.generic)) and value.dtype.names is None:
+            return self._array(value)
+        if dataclasses.is_dataclass(cls):
+            names = _field_names(cls)
+            values = self._each([getattr(value, name) for name in names])
+            return ["dataclass", cls.__module__, cls.__qualname__, dict(zip(names, values, strict=True))]
+        if isinstance(value, tuple) and hasattr(value, "_fields"):
+            return ["namedtuple", cls.__module__, cls.__qualname__, self._each(value)]
+        if isinstance(value, bytes):
+            return ["bytes", self._keep(value, len(value)), self._size]
+        if isinstance(value, complex):
+            return ["complex", value.real, value.imag]
+        if isinstance(value, deque):
+            return ["deque", self._each(value), value.maxlen]
+        if isinstance(value, np.random.Generator):
+            return ["generator", self.outline(value.bit_generator.state)]
+        raise TypeError(f"state can't hold a {cls.__name__}; use plain arrays, values, containers and dataclasses")
+
+    def _each(self, items: Any) -> list[Any]:
+        return [item if type(item) in _PLAIN else self.outline(item) for item in items]
+
+    def _array(self, array: Any) -> list[Any]:
+        if array.dtype.hasobject:
+            return ["objects", self._each(array.tolist())]
+        offset = self._keep(np.ascontiguousarray(array), array.nbytes)
+        return ["array" if isinstance(array, np.ndarray) else "scalar", array.dtype.str, array.shape, offset]
+
+    def _keep(self, buffer: Any, size: int) -> int:
+        """Add memory to what follows the outline, and return its offset there."""
+        if size:
+            self.buffers.append(buffer)
+        self._size += size
+        return self._size - size
 
 
 def _rebuild(outline: Any, buffers: memoryview) -> Any:

@@ -162,6 +162,14 @@ def _steady_envelope(band: ComplexArray, usable: FloatArray) -> FloatArray:
 
 
 @kernel(fastmath=True)
+def _limited(envelope: FloatArray) -> FloatArray:
+    limited = np.empty(len(envelope))
+    for index in range(len(envelope)):
+        limited[index] = envelope[index] / np.sqrt(1 + (envelope[index] / ENVELOPE_LIMIT) ** 2)
+    return limited
+
+
+@kernel(fastmath=True)
 def _spectra(
     quick: FloatArray, rest: FloatArray, soft: FloatArray, hann: FloatArray, size: int
 ) -> tuple[ComplexArray, FloatArray, FloatArray]:
@@ -249,5 +257,5 @@ def heart_features(
         if phasor is not None:
             period = FEATURE_HZ / breathing_hz
             envelope = harmonics.without_breathing(envelope, usable, phasor, period, ENVELOPE_HARMONICS, False)
-        channels[band] = envelope / np.sqrt(1 + (envelope / ENVELOPE_LIMIT) ** 2)
+        channels[band] = _limited(envelope)
     return Features(channels, wave[: len(picks)] * usable, clutter, 60 * breathing_hz)

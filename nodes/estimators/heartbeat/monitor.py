@@ -89,9 +89,8 @@ def _has_faded(evidence: list[float]) -> bool:
     return best[-1] > PLAIN_BEAT and max(evidence[-FADED_BEATS:]) < FADED_SHARE * best[0]
 
 
-def _mean_rate_bpm(beats: list[int], evidence: FloatArray) -> float:
+def _mean_rate_bpm(beats: list[int], own: list[float], evidence: FloatArray) -> float:
     """The rate of a train, whose error is that of its two ends. An end much fainter than usual moves in by a beat."""
-    own = [evidence.item(beat) for beat in beats]
     faint = sum(own) / len(own) / 2
     if len(beats) > FADED_BEATS:
         beats = beats[int(own[0] < faint) : len(beats) - int(own[-1] < faint)]
@@ -160,14 +159,15 @@ class HeartMonitor:
         self.presence.advance(belief, features, beats)
 
         confidence = belief.probability * self.presence.probability
-        recent = [beat for beat in beats.tolist() if beat > len(evidence) - RATE_S * FEATURE_HZ]
-        if len(recent) < 3 or _has_faded([evidence.item(beat) for beat in recent]):
+        recent = beats[beats.searchsorted(len(evidence) - RATE_S * FEATURE_HZ, "right") :]
+        own_evidence = evidence[recent].tolist()
+        if len(recent) < 3 or _has_faded(own_evidence):
             self.presence.fade()
             return {}
         if confidence < min_confidence or self._is_slip(belief.rate_bpm):
             return {}
 
-        rate_bpm = _mean_rate_bpm(recent, evidence)
+        rate_bpm = _mean_rate_bpm(recent.tolist(), own_evidence, evidence)
         disputed = abs(rate_bpm / belief.rate_bpm - 1) > ASTRAY_RATE
         if disputed and stray(beats, self.period_s * FEATURE_HZ) > ASTRAY_INTERVALS:
             return {}
@@ -235,8 +235,9 @@ class HeartMonitor:
 
     def _learn(self, channels: FloatArray, beats: IntArray, weight: float) -> None:
         self.template.beats *= 1 - FORGETTING * (1 - weight)
+        length = channels.shape[1]
         for beat in beats.tolist():
-            beat_s = self.time_s + (beat - channels.shape[1]) / FEATURE_HZ
-            if REACH <= beat < channels.shape[1] - SETTLED and beat_s > self.learned_s + self.period_s / 2:
+            beat_s = self.time_s + (beat - length) / FEATURE_HZ
+            if REACH <= beat < length - SETTLED and beat_s > self.learned_s + self.period_s / 2:
                 self.template.learn(channels, beat, weight)
                 self.learned_s = beat_s
