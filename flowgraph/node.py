@@ -55,7 +55,6 @@ class Context:
         bed: The bed's id; empty in a ward node.
         name: The node's name in the graph.
         out: The folder for whatever the node writes.
-        resuming: An earlier run wrote to `out`, and this one carries it on.
         run: The run's id, which stays the same when it is resumed. Ids sort by the time at which their runs began.
         device_origin: Gives the Unix time of the bed's time 0 by its live device's samples, or None if it has none.
     """
@@ -63,7 +62,6 @@ class Context:
     bed: str = ""
     name: str = ""
     out: Path = Path()
-    resuming: bool = False
     run: str = ""
     device_origin: Callable[[], float | None] = lambda: None
 
