@@ -83,7 +83,7 @@ def _without_repeats(block: Array) -> Array:
     same_time = np.diff(block[:, 0]) == 0
     if not same_time.any():
         return block
-    moves = (np.abs(np.diff(block[:, 1:], axis=0)) > 0).any(axis=1)
+    moves = np.nansum(np.abs(np.diff(block[:, 1:], axis=0)), axis=1) > 0
     is_doubled = not moves[same_time].any() and 2 * moves.sum() > np.count_nonzero(~same_time)
     return block[np.append(True, ~same_time)] if is_doubled else block
 

@@ -74,7 +74,7 @@ def survey(
     warnings = []
     if time is not None:
         try:
-            return _measured(path, _stamped(path, columns, blocks, [time, *chosen], rate_hz))
+            return _stamped(path, columns, blocks, [time, *chosen], rate_hz)
         except StampError as error:
             if rate_hz is None:
                 raise FormatError(f"{error}. To do without the time column, give {how_to_give('rate_hz')}") from None
@@ -109,12 +109,15 @@ def _stamped(
     def rows() -> Iterator[Array]:
         return in_seconds(path, blocks(indices), column, unit)
 
+    whole_steps = []
+
     def stretches() -> Iterator[tuple[Array, Array]]:
         for stretch in _stretches(rows()):
             if stretch[-1, 0] <= stretch[0, 0]:
                 raise StampError(f"{path}: the time column does not advance")
             if stretch[-1, 0] - stretch[0, 0] < (len(stretch) - 1) / FASTEST_RATE_HZ:
                 raise StampError(f"{path}: the time column gives over {FASTEST_RATE_HZ:g} Hz, so it is not in {unit}")
+            whole_steps.append(len(stretch) - 1 if np.isfinite(stretch).all() else 0)
             yield stretch[:, 0], stretch[:, 1]
 
     clock = fit_clock(stretches())
@@ -126,7 +129,11 @@ def _stamped(
     clock = replace(clock, rate_hz=rate_hz or clock.rate_hz)
     if clock.uneven:
         warnings.append(f"{path}: the rows are unevenly spaced in time, and are resampled to {clock.rate_hz:g} Hz")
-    return Samples(rows, clock, first_stamp_s=float(next(rows())[0, 0]), warnings=warnings)
+
+    # Where nothing is lost, the rows are the samples, and need not be read again to be counted.
+    samples = Samples(rows, clock, sum(whole_steps) + 1, float(next(rows())[0, 0]), warnings)
+    is_whole = all(whole_steps) and not clock.uneven and not len(clock.hole_rows)
+    return samples if is_whole else _measured(path, samples)
 
 
 def _measured(path: Path, samples: Samples) -> Samples:

@@ -29,8 +29,13 @@ def _edge_name(edge: Edge, nodes: Sequence[NodePlan]) -> str:
 
 
 def _flow(value: Any) -> str:
-    """JSON is YAML too."""
-    return json.dumps(value, default=str, ensure_ascii=False).replace("${", "$${")
+    return _json(value).replace("${", "$${")
+
+
+def _json(value: Any) -> str:
+    """JSON is YAML too, once what is unprintable is escaped, as are the bytes of a file name in a code page."""
+    text = json.dumps(value, default=str, ensure_ascii=False)
+    return re.sub(r"[\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]", lambda mark: f"\\u{ord(mark[0]):04x}", text)
 
 
 def to_text(graph: Graph) -> str:
@@ -88,7 +93,7 @@ def to_yaml(graph: Graph) -> str:
     for bed in graph.beds:
         own = chains[id(bed.nodes)]
         changed = [f"      {name}: {own.get(name, 'null')}" for name in first | own if own.get(name) != first.get(name)]
-        lines.append(f"  - id: {json.dumps(bed.id, ensure_ascii=False)}")
+        lines.append(f"  - id: {_json(bed.id)}")
         lines += [f"    host: {_flow(bed.host)}"] * bool(bed.host) + ["    nodes:"] * bool(changed) + changed
     if graph.ward:
         lines += ["ward:", *(f"  {node.name}: {_entry(node, graph.ward, graph.beds)}" for node in graph.ward)]

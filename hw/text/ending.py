@@ -60,4 +60,4 @@ def _is_cut_off(last: str, earlier: Sequence[str], layout: Layout) -> bool:
     if layout.columns[-1].holds_numbers and re.fullmatch(r"[-+]|[-+\d.,]+[eE][-+]?", end):
         return True
     # In a handful of rows, as in a list of events, a short last cell is chance.
-    return size(last) < min(sizes) if len(sizes) > LINES_COMPARED / 2 else size(last)[0] < min(sizes)[0]
+    return size(last) < min(sizes) if len(sizes) > LINES_COMPARED / 3 else size(last)[0] < min(sizes)[0]

@@ -27,7 +27,7 @@ DELIMITERS = ("\t", ";", "|", ",", " ")
 # The delimiter of a file with a single column, which no text contains.
 NO_DELIMITER = "\x1f"
 
-_SPLIT_NUMBER = re.compile(r"(-?\d+|.*\d:\d\d:\d\d),\d+([eE][-+]?\d+| [AP]M)?")
+_SPLIT_NUMBER = re.compile(r"(-?\d+|.*\d:\d\d:\d\d),\d+([eE][-+]?\d+| [AP]M|Z|[-+]\d\d:\d\d)?")
 
 
 @dataclass(frozen=True)
@@ -56,18 +56,13 @@ def find_layout(path: Path, titles: Collection[str] = ()) -> Layout:
         raise FormatError(f"{path}: the file is empty; export or copy it again")
 
     delimiter = _find_delimiter(list(content.values()))
-    rows = {number: split(line, delimiter) for number, line in content.items()}
-    if delimiter == "," and _has_split_decimals(list(rows.values())):
+    if delimiter == "," and _has_split_decimals([split(line, ",") for line in content.values()]):
         delimiter = NO_DELIMITER
-        rows = {number: split(line, delimiter) for number, line in content.items()}
-
-    sure = sure_rows(list(rows.values()))
-    width = max(Counter(map(len, sure)).items(), key=lambda entry: (entry[1], entry[0]))[0]
-
-    # Some loggers end each row with a separator, but not the titles.
-    used = max((index + 1 for row in sure for index, cell in enumerate(row[:width]) if cell), default=width)
+    rows = {number: split(line, delimiter) for number, line in content.items()}
+    width, used = _widths(sure_rows(list(rows.values())))
 
     def padded(row: list[str]) -> list[str]:
+        """Some loggers end each row with a separator, but not the titles."""
         return row + [""] * (width - len(row)) if len(row) >= used else row
 
     first_line = find_first_row({number: padded(row) for number, row in rows.items()}, width, default=max(rows) + 1)
@@ -109,12 +104,18 @@ def _find_delimiter(lines: Sequence[str]) -> str:
     """The first that splits most of the later lines, which are past any titles."""
     later = lines[len(lines) // 2 :]
     for delimiter in DELIMITERS:
-        if delimiter == " " and all(map(cells.is_value, later[:-1])) and not _are_pairs(later):
+        if delimiter == " " and sum(map(cells.is_value, later)) > len(later) / 2 and not _are_pairs(later):
             break
         rows = sure_rows([split(line, delimiter) for line in lines])
         if sum(len(row) > 1 for row in rows) > len(rows) / 2:
             return delimiter
     return NO_DELIMITER
+
+
+def _widths(rows: Sequence[list[str]]) -> tuple[int, int]:
+    """How many cells a row usually has, and how many of them come before those that are always empty."""
+    width = max(Counter(map(len, rows)).items(), key=lambda entry: (entry[1], entry[0]))[0]
+    return width, max((index + 1 for row in rows for index, cell in enumerate(row[:width]) if cell), default=width)
 
 
 def _are_pairs(lines: Sequence[str]) -> bool:
@@ -127,11 +128,15 @@ def _are_pairs(lines: Sequence[str]) -> bool:
 def _has_split_decimals(rows: Sequence[list[str]]) -> bool:
     """Whether what looks like two columns is one with decimal commas: under one title, or as in `-0,05`."""
     pairs = [row for row in rows if len(row) == 2 and _SPLIT_NUMBER.fullmatch(",".join(row))]
-    has_two_titles = any(len(row) == 2 and not cells.is_value(row[1]) and row not in pairs for row in rows[:-1])
-    if len(pairs) < len(rows) / 2 or has_two_titles:
+    if len(pairs) < len(rows) / 2:
         return False
-    if (top := rows.index(pairs[0])) and len(rows[top - 1]) == 1:
-        title = Column.titled(rows[top - 1][0])
+
+    top = rows.index(pairs[0])
+    above = rows[top - 1] if top else []
+    if len(above) == 2 and not cells.is_value(above[1]):
+        return False
+    if len(above) == 1:
+        title = Column.titled(above[0])
         if len(title.words) < 3 and (title.unit or title.is_time or title.words == ["phase"]):
             return True
 

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 # A run of rows that hold nothing but separators.
 _BARE_ROWS = re.compile(r'^(?:[,;|\t"][,;|\t" ]*\n)+', re.MULTILINE)
 
+_DAY_FIRST = re.compile(r"(?<![\d/-])\d{1,2}[./-]\d{1,2}[./-]\d{2,4} (?=\d\d:)")
+
 
 def parse_tidy(text: str, layout: Layout, indices: Sequence[int]) -> Array | None:
     """These columns of whole lines, or None if anything in them needs a closer look."""
@@ -32,6 +34,13 @@ def parse_tidy(text: str, layout: Layout, indices: Sequence[int]) -> Array | Non
     if layout.delimiter == " " and re.search(r"  |\t|^ | $", text[:1000], re.MULTILINE):
         text = "\n".join(" ".join(line.split()) for line in text.split("\n"))
 
+    decimal = decimals.pop()
+    if any(column.is_date for column in columns):
+        text = _with_plain_dates(text)
+        has_only_dates = all(column.is_date for column in columns)
+        if layout.delimiter != "," and (has_only_dates or (decimal == "," and "." not in text)):
+            text, decimal = text.replace(",", "."), "."  # Arrow takes no comma in a time
+
     has_days = re.search(r"\d{4}-\d\d-\d\d", text[:1000])
     dates = {True: pa.timestamp("ns"), False: pa.timestamp("ns", "UTC")} if has_days else {}
     types = [dates.get(column.is_local, pa.time64("ns")) if column.is_date else pa.float64() for column in columns]
@@ -45,7 +54,7 @@ def parse_tidy(text: str, layout: Layout, indices: Sequence[int]) -> Array | Non
                 column_types=dict(zip(names, types, strict=True)),
                 include_columns=names,
                 null_values=BLANKS,
-                decimal_point=decimals.pop(),
+                decimal_point=decimal,
             ),
             memory_pool=pa.system_memory_pool(),
         )
@@ -57,6 +66,15 @@ def parse_tidy(text: str, layout: Layout, indices: Sequence[int]) -> Array | Non
     if has_blanks and any(rows.count("\n") == 1 for rows in _BARE_ROWS.findall(text)):
         return None
     return np.column_stack([np.concatenate([np.empty(0), *map(_numbers, column.chunks)]) for column in table.columns])
+
+
+def _with_plain_dates(text: str) -> str:
+    """Dates as Arrow reads them: ISO, or only the time of day where the day comes first."""
+    if re.search(r"\d{4}/\d\d/\d\d", text[:1000]):
+        return text.replace("/", "-")
+    for day in {*_DAY_FIRST.findall(text[:1000]), *_DAY_FIRST.findall(text[-1000:].partition("\n")[2])}:
+        text = text.replace(day, "")
+    return text
 
 
 def _numbers(chunk: pa.Array) -> Array:

@@ -87,6 +87,8 @@ SPELLINGS = {
     "dates with the day first": dated("%d/%m/%Y %H:%M:%S.%f"),
     "a note on two lines": CLEAN.replace("\n", ",\n").replace(ROWS[0] + ",", ROWS[0] + ',"lights\noff, I think"'),
     "dates with the month's name": dated("%d %b %Y %H:%M:%S.%f"),
+    "dates with slashes": dated("%Y/%m/%d %H:%M:%S.%f"),
+    "European dates": re.sub(r"\.(?!03\.|2024 )", ",", dated("%d.%m.%Y %H:%M:%S.%f").replace(",", ";")),
     "minutes and seconds": with_times("time", lambda time_s: f"0:{time_s:05.2f}"),
     "separators after the rows only": CLEAN.replace("\n", ",\n").replace("q,", "q"),
     "export details padded like rows": "Rate,50,\nGain,2,\n" + CLEAN,

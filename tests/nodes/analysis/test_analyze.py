@@ -1,3 +1,4 @@
+import os
 import re
 from pathlib import Path
 
@@ -93,6 +94,15 @@ def test_an_odd_file_name_stays_text(tmp_path, chest_file):
     assert outcome.status == 0
     assert {row["bed"] for row in rows_of(tmp_path / "out/vitals.csv")} == {name}
     assert name in page.text
+
+
+def test_names_in_a_code_page_stay_two_beds(tmp_path, chest_file):
+    paths = [tmp_path / os.fsdecode(f"{name}.csv".encode("cp1252")) for name in ("Müller", "Möller")]
+    for path in paths:
+        path.write_bytes(chest_file.read_bytes())
+
+    assert typed("analyze", *paths, "--out", tmp_path / "out").status == 0
+    assert {row["bed"] for row in rows_of(tmp_path / "out/vitals.csv")} == {"M_ller", "M_ller-2"}
 
 
 def test_a_name_may_begin_with_a_tilde(tmp_path, chest_file, monkeypatch):
