@@ -115,10 +115,18 @@ def _picks(length: int, rate_hz: float) -> IntArray:
 
 
 @kernel
-def _high_passed(sections: FloatArray, speed: FloatArray, usable: FloatArray, lead: int) -> FloatArray:
-    """The filter starts from the mean of the first `lead` samples."""
-    memory = np.empty((len(sections), 2))
-    settle(sections, memory, speed[:lead].sum() / min(lead, len(speed)))
+def _high_passed(sections: FloatArray, speed: FloatArray, usable: FloatArray, lead: int, breath: int) -> FloatArray:
+    """The filter starts from the mean of the first `lead` samples, as if the first `breath` of them had come before.
+
+    Its start would otherwise dwarf the higher harmonics of the breathing, which then could not be fitted.
+    """
+    memory, lead = np.empty((len(sections), 2)), min(lead, len(speed))
+    first = speed[:lead].sum() / lead
+    shift = first - speed[breath : breath + lead].sum() / lead
+    settle(sections, memory, first + shift)
+    for index in range(breath):
+        step(sections, memory, speed[index] + shift)
+
     passed = np.empty(len(speed))
     for index in range(len(speed)):
         passed[index] = step(sections, memory, speed[index]) * usable[index]
@@ -238,10 +246,12 @@ def heart_features(
         breathing_hz: The breathing rate, or NaN if there is none.
     """
     bands = _bands(rate_hz, lowest_hz)
-    quick = rest = _high_passed(bands.sections, speed, usable, round(EDGE_S * rate_hz / 4) + 1)
+    follows_breaths = len(speed) * breathing_hz >= harmonics.FEWEST_BREATHS * rate_hz
+    breath = round(rate_hz / breathing_hz) if follows_breaths else 0
+    quick = rest = _high_passed(bands.sections, speed, usable, round(EDGE_S * rate_hz / 4) + 1, breath)
 
     phasor = None
-    if len(speed) * breathing_hz >= harmonics.FEWEST_BREATHS * rate_hz:
+    if follows_breaths:
         phasor = harmonics.breathing_phasor(speed, rate_hz / breathing_hz)
         orders = int(min(harmonics.HIGHEST_HZ, 0.45 * rate_hz) / breathing_hz)
         rest = harmonics.without_breathing(quick, usable, phasor, rate_hz / breathing_hz, orders, True)

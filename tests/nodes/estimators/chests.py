@@ -69,8 +69,8 @@ class Chain:
         return np.column_stack((self.events["start_s"], self.events["end_s"]))[self.events["kind"] == kind]
 
 
-def run_chain(values, rate_hz=20, patient="adult", with_heart=True, **event_settings):
-    chest = run_node(RepairSteps(), signal(DISPLACEMENT, values, rate_hz))
+def run_chain(values, rate_hz=20, patient="adult", with_heart=True, unit="mm", **event_settings):
+    chest = run_node(RepairSteps(), signal(DISPLACEMENT, values, rate_hz, unit=unit))
     quality = run_node(DisplacementQuality(), chest)
     breathing, _ = run_node(Breathing(patient=patient), chest, quality)
     heart, beats = run_node(Heart(patient=patient), chest, quality, breathing) if with_heart else (None, None)

@@ -46,6 +46,16 @@ def test_hard_simulated_beds_are_read_within_a_beat():
     assert coverage >= 0.8
 
 
+@pytest.mark.parametrize("bed", ["bed-02", "bed-05"])
+def test_a_faint_heartbeat_is_not_drawn_to_the_sharp_corners_of_the_breaths(bed):
+    run = run_bed(60, bed=bed)
+    error, coverage = error_and_coverage([rate_errors(*run, "heart_rate_bpm")])
+
+    assert run[1].person.breath_shape == "iwata"
+    assert error <= 0.5
+    assert coverage >= 0.9
+
+
 def test_the_shipped_chain_gives_every_table_and_takes_the_apnea_time():
     nodes = {
         "radar": {"type": "source.simulated_cw", "length_s": 70.5, "scene": "apnea@40+8", "breathing_bpm": 18},

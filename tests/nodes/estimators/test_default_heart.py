@@ -63,6 +63,14 @@ def test_breathing_without_a_heartbeat_gives_no_heart_rate(patient, breathing):
     assert np.isfinite(chain.between("resp_rate_bpm", 20)).all()
 
 
+@pytest.mark.parametrize("breathing", [15, 20, 24])
+def test_the_higher_harmonics_of_pointed_breaths_are_no_heartbeat(breathing):
+    time_s = times(120, 100)
+    chain = run_chain(5 * np.abs(np.sin(np.pi * cycles(time_s, breathing))) ** 3, 100)
+
+    assert np.isnan(heart_bpm(chain, 0)).all()
+
+
 def test_heart_sounds_alone_give_the_rate():
     time_s = times(40, 100)
     sounds = pulses(time_s, beat_times(40, 77), 0.05, 0.025) * np.sin(2 * np.pi * 31 * time_s)
@@ -77,7 +85,7 @@ def test_the_unit_and_sign_of_the_motion_do_not_matter(scale):
     motion = sine(time_s, 14, 3) + pulses(time_s, beat_times(30, 83)) + noise(time_s)
 
     expected = heart_bpm(run_chain(motion, 50))
-    assert heart_bpm(run_chain(scale * motion, 50)) == pytest.approx(expected, abs=0.2)
+    assert heart_bpm(run_chain(scale * motion, 50, unit="relative")) == pytest.approx(expected, abs=0.02)
 
 
 @pytest.mark.parametrize("rate_hz", [10, 17.05, 62.5, 150])
