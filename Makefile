@@ -12,6 +12,7 @@ setup: .venv/installed  ## Make .venv, with the project and its development tool
 	$(PYTHON) -c 'import sys; sys.exit("Flowgraph needs Python 3.11 or later" if sys.version_info < (3, 11) else 0)'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(BIN)/python -m compileall -q flowgraph hw nodes
 	touch $@
 
 # Many tests wait for a run in real time, so more workers than cores pay.
@@ -31,6 +32,8 @@ bench: setup  ## Speed, memory and capacity of the engine. Leave the machine idl
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev,bench]'
 	$(BIN)/python -m benchmarks.cpu
 	$(BIN)/python -m benchmarks.capacity
+	$(BIN)/python -m benchmarks.overload
 	$(BIN)/python -m benchmarks.peers
+	$(BIN)/python -m benchmarks.start_up
 	$(BIN)/python -m benchmarks.monitor
 	$(BIN)/python -m benchmarks.long_recording

@@ -1,21 +1,22 @@
 """How many live beds the machine carries: `flowgraph run ward` on Ray in real time, with its results written.
 
-Each run is measured from outside for 20 s, once the chain's windows are full. CPU and memory are those of every
-process, Ray's own included. Latency quantiles are the upper bounds of the histogram's buckets.
+Each run is watched from outside for a minute. Latency counts from the first row, and its quantiles are the upper bounds
+of the histogram's buckets. CPU is that of the last 20 s, when the chain's windows are full. It and the memory are those
+of every process, Ray's own included.
 
 python -m benchmarks.capacity [--workers 1 2] [--beds 10 100 500]
 """
 
 import argparse
-import itertools
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from benchmarks.watching import WatchedRun, print_row
 
-SETTLE_S = 30
+SETTLE_S = 40
 MEASURE_S = 20
 LATENCY = "end_to_end_latency_seconds"
 
@@ -29,7 +30,7 @@ STEP_BEDS = 150
 class Figures:
     start_up_s: float
     counts: Counter[tuple[str, ...]]
-    cpu_s: float
+    cpu_ms_a_row: float
     memory_mb: float
     overloaded: bool
 
@@ -44,6 +45,10 @@ class Figures:
     @property
     def dropped(self) -> float:
         return sum(count for key, count in self.counts.items() if key[0] == "dropped_samples_total")
+
+    @property
+    def keeps_up(self) -> bool:
+        return self.timely >= TIMELY_SHARE and not self.dropped
 
     def quantile_ms(self, share: float) -> float:
         buckets = [(float(key[1]), count) for key, count in self.counts.items() if key[0] == f"{LATENCY}_bucket"]
@@ -62,7 +67,18 @@ def measure(beds: int, workers: int) -> Figures:
         before, cpu_before_s = run.metrics(), run.cpu_s()
         time.sleep(MEASURE_S)
         after, cpu_s = run.metrics(), run.cpu_s() - cpu_before_s
-        return Figures(start_up_s, after - before, cpu_s, run.memory_mb(), "overloaded" in run.log)
+        rows = max((after - before)[f"{LATENCY}_count",], 1)
+        return Figures(start_up_s, after, 1000 * cpu_s / rows, run.memory_mb(), "overloaded" in run.log)
+
+
+def up_to_the_limit(workers: int) -> Iterator[tuple[int, Figures]]:
+    """10, 100 and 500 beds, then more until the ward falls behind, or fewer until it keeps up."""
+    for beds in (10, 100, 500):
+        yield beds, (figures := measure(beds, workers))
+
+    kept_up = figures.keeps_up
+    while figures.keeps_up == kept_up and (beds := beds + (STEP_BEDS if kept_up else -STEP_BEDS)) > 100:
+        yield beds, (figures := measure(beds, workers))
 
 
 def main() -> None:
@@ -78,18 +94,16 @@ def main() -> None:
     )
     for workers in options.workers:
         smallest = None
-        for beds in options.beds or itertools.chain([10, 100], itertools.count(500, STEP_BEDS)):
-            figures = measure(beds, workers)
+        chosen = ((beds, measure(beds, workers)) for beds in options.beds or ())
+        for beds, figures in chosen if options.beds else up_to_the_limit(workers):
             smallest = smallest or (beds, figures.memory_mb)
             more_mb = (figures.memory_mb - smallest[1]) / (beds - smallest[0]) if beds > smallest[0] else None
             print_row(
                 *(workers, f"{beds}{' (overloaded)' * figures.overloaded}", f"{figures.timely:.1%}"),
                 f"{figures.quantile_ms(0.5):.0f}, {figures.quantile_ms(0.99):.0f}",
-                *(f"{figures.dropped:.0f}", f"{1000 * figures.cpu_s / figures.rows:.2f}", f"{figures.memory_mb:.0f}"),
+                *(f"{figures.dropped:.0f}", f"{figures.cpu_ms_a_row:.2f}", f"{figures.memory_mb:.0f}"),
                 *("" if more_mb is None else f"{more_mb:.2f}", f"{figures.start_up_s:.1f}"),
             )
-            if not options.beds and (figures.timely < TIMELY_SHARE or figures.dropped):
-                break
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """CPU time of the default chain for each bed-second and for each node, beside a textbook chain in plain SciPy.
 
-Beds take turns with chunks of one second, as they do in a live ward, so no bed finds its data in the cache.
+One shard runs the beds with chunks of one second, as in a live ward, so no bed finds its data in the cache.
 
 python -m benchmarks.cpu [GRAPH]
 """
@@ -16,8 +16,8 @@ from threadpoolctl import threadpool_limits
 
 import flowgraph
 from benchmarks.watching import print_row
-from flowgraph.runtime.bed import Bed
-from flowgraph.runtime.messages import Settings, Tally
+from flowgraph.runtime.messages import Assignment, Orders, Settings, Tally
+from flowgraph.runtime.shard import Shard
 
 BEDS = 100
 WARM_S = 40
@@ -25,12 +25,14 @@ TIMED_S = 60
 RATE_HZ = 100
 
 
-def run_seconds(beds: list[Bed], seconds: range) -> Tally:
+def run_seconds(shard: Shard, seconds: range) -> Tally:
     tally = Tally()
     for second in seconds:
-        for bed in beds:
-            while bed.advance(second + 1, tally, lambda _: None):
-                pass
+        settled = False
+        while not settled:
+            report = shard.tick(Orders(until_s=second + 1))
+            tally.add(report.tally)
+            settled = report.settled
     return tally
 
 
@@ -51,15 +53,13 @@ def textbook_ms(iq: np.ndarray) -> float:
 
 
 def main(name: str = "ward") -> None:
-    settings = Settings(Path(), math.inf, realtime=False, live=False, resuming=False)
-    beds = [Bed(plan, settings) for plan in flowgraph.load(name, beds=BEDS).beds]
-    for bed in beds:
-        bed.build({}, ())
-        bed.open()
-    run_seconds(beds, range(WARM_S))
+    shard = Shard(Settings(Path(), math.inf, realtime=False, live=False, resuming=False))
+    beds = [Assignment(plan, {}, None, 0.0, 0.0, None, False) for plan in flowgraph.load(name, beds=BEDS).beds]
+    shard.tick(Orders(until_s=0.0, start=beds))
+    run_seconds(shard, range(WARM_S))
 
     began = time.process_time()
-    tally = run_seconds(beds, range(WARM_S, WARM_S + TIMED_S))
+    tally = run_seconds(shard, range(WARM_S, WARM_S + TIMED_S))
     total_ms = 1000 * (time.process_time() - began) / (BEDS * TIMED_S)
     peer_ms = textbook_ms(np.exp(1j * np.sin(np.arange(1000 * RATE_HZ) / 60)))
 

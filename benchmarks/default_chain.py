@@ -8,12 +8,16 @@ import sys
 import numpy as np
 
 import flowgraph
+from benchmarks.watching import print_row
 from nodes.simulation import simulate_cw
 
 DURATION_S = 120
 
 # First values are due by now.
 SCORED_FROM_S = 20
+
+# A mean hides the few seconds that are this far off, so they are counted.
+FAR_OFF_BPM = 3
 
 # Noise of 3% of the radius, a belly that echoes half as strongly as the chest, and a heartbeat that each bed sets.
 HARD = {"snr_db": 30, "second_reflector": 0.5}
@@ -23,15 +27,15 @@ HARD_HEARTBEAT_MM = (0.06, 0.3)
 BEAT_TOLERANCE_S = 0.1
 
 
-def run_bed(duration_s=DURATION_S, **settings):
+def run_bed(duration_s=DURATION_S, bed="bed", **settings):
     """The default chain's results for one simulated bed, and that bed's truth."""
     nodes = {
         "radar": {"type": "source.simulated_cw", "length_s": duration_s, **settings},
         "vitals": {"use": "chains/cw.yaml", "input": "radar"},
     }
     params = {"patient": settings.get("patient", "adult")}
-    graph = flowgraph.load({"version": 1, "params": params, "beds": [{"id": "bed"}], "nodes": nodes})
-    return flowgraph.run(graph, executor="local"), simulate_cw(duration_s, bed="bed", **settings)
+    graph = flowgraph.load({"version": 1, "params": params, "beds": [{"id": bed}], "nodes": nodes})
+    return flowgraph.run(graph, executor="local"), simulate_cw(duration_s, bed=bed, **settings)
 
 
 def column(table, name):
@@ -63,14 +67,16 @@ def beat_errors(results, bed):
     return np.isin(np.arange(len(true_s)), hits), errors_ms[np.isfinite(errors_ms)]
 
 
-def ward_row(name, runs):
+def print_ward(name, runs):
     cells = [name]
     for rate in ("resp_rate_bpm", "heart_rate_bpm"):
         errors = np.concatenate([rate_errors(*run, rate) for run in runs])
         cells.append(f"{np.nanmean(errors):.2f} at {np.isfinite(errors).mean():.0%}")
 
     found, errors_ms = map(np.concatenate, zip(*(beat_errors(*run) for run in runs), strict=True))
-    return "| " + " | ".join([*cells, f"{found.mean():.0%}", f"{np.sqrt(np.mean(errors_ms**2)):.1f}"]) + " |"
+    on_time = [np.isfinite(column(run[0]["vitals"], "heart_rate_bpm")[:SCORED_FROM_S]).any() for run in runs]
+    cells += [f"{np.sum(errors > FAR_OFF_BPM)} of {np.isfinite(errors).sum():,}", f"{np.mean(on_time):.0%}"]
+    print_row(*cells, f"{found.mean():.0%}", f"{np.sqrt(np.mean(errors_ms**2)):.1f}")
 
 
 def events_of(results, kind):
@@ -80,10 +86,14 @@ def events_of(results, kind):
 def main(people):
     seeds = range(people)
     heartbeats_mm = np.linspace(*HARD_HEARTBEAT_MM, people).tolist()
-    print("| Beds | Breathing MAE /min | Heart MAE bpm | Beats found | Interval RMSE ms |\n|---|---|---|---|---|")
-    print(ward_row("Adults", [run_bed(seed=seed) for seed in seeds]))
-    print(ward_row("Neonates", [run_bed(seed=seed, patient="neonate") for seed in seeds]))
-    print(ward_row("Hard adults", [run_bed(seed=seed, heartbeat_mm=heartbeats_mm[seed], **HARD) for seed in seeds]))
+    print_row(
+        *("Beds", "Breathing MAE /min", "Heart MAE bpm", f"Seconds over {FAR_OFF_BPM} bpm off"),
+        *(f"Heart rate by {SCORED_FROM_S} s", "Beats found", "Interval RMSE ms"),
+        heading=True,
+    )
+    print_ward("Adults", [run_bed(seed=seed) for seed in seeds])
+    print_ward("Neonates", [run_bed(seed=seed, patient="neonate") for seed in seeds])
+    print_ward("Hard adults", [run_bed(seed=seed, heartbeat_mm=heartbeats_mm[seed], **HARD) for seed in seeds])
 
     pulseless = [run_bed(seed=seed, heartbeat_mm=0, heart_sounds_mm=0)[0] for seed in seeds]
     shown = np.isfinite([column(results["vitals"], "heart_rate_bpm") for results in pulseless])
@@ -100,4 +110,4 @@ def main(people):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 30)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 200)
