@@ -148,7 +148,8 @@ class Shard:
         now, seconds = time.time(), min(1 + len(assignments) // STARTS_A_SECOND, LONGEST_START_S)
         for index, (assignment, tenant) in enumerate(zip(assignments, tenants, strict=True)):
             if tenant.bed.plan.id in self._tenants:
-                turn = index / len(assignments) + index % seconds
+                # A bed that has run before got its whole seconds then.
+                turn = index / len(assignments) + (0 if assignment.reached_s else index % seconds)
                 tenant.started_at = assignment.started_at or now + turn - assignment.reached_s
                 tenant.checkpoint_at = now + CHECKPOINT_EVERY_S * (0.25 + 0.75 * (index * 0.618 % 1))
                 with self._guarding(tenant):
