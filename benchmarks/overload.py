@@ -18,7 +18,7 @@ def main(beds: int) -> None:
         run.wait_for(lambda: run.metrics()["rows_out_total", "vitals"])
         began = time.monotonic()
 
-        print_row("After s", "Says overloaded", "Samples shed", "Beds measuring", "Memory MB", heading=True)
+        print_row("After s", "Says overloaded", "Samples shed", "Beds measured on time", "Memory MB", heading=True)
         before = run.metrics()
         for after_s in range(EVERY_S, WATCH_S + 1, EVERY_S):
             time.sleep(max(0.0, began + after_s - time.monotonic()))
@@ -31,4 +31,4 @@ def main(beds: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 3000)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 1500)

@@ -103,11 +103,13 @@ class RunCollector(Collector):
         now = time.time()
         speeds = {shard.name: shard.speed if shard.beds else None for shard in shards}
         lags_s = {shard.name: shard.lag_s for shard in shards}
+        resting = {shard.name: shard.resting for shard in shards}
         ages_s = {shard.name: _oldest_checkpoint_s(shard, now) for shard in shards}
         queues = {(shard.name, queue): shard.queued.get(queue, 0) for shard in shards for queue in QUEUES}
         restarts = _from_zero(self._run.restarts, RESTARTS)
 
         yield _gauge("shard_beds", "Beds on a shard.", {s.name: len(s.beds) for s in shards}, "shard")
+        yield _gauge("shard_resting_beds", "Beds that get no signal, so that the others keep up.", resting, "shard")
         yield _gauge("shard_load_ratio", "The share of its time at work.", {s.name: s.load for s in shards}, "shard")
         yield _gauge("shard_realtime_factor", "Seconds of each bed done in a second; 1 keeps up.", speeds, "shard")
         yield _gauge("shard_lag_seconds", "How far its slowest bed is behind.", lags_s, "shard")

@@ -127,7 +127,7 @@ class Views:
         delivery = self.run.delivery
         problems = [
             "The run is stopping." if self.run.stopping else "",
-            "Overloaded: beds are falling behind." if self.run.overloaded else "",
+            "Overloaded: some beds are late, or get no signal." if self.run.overloaded else "",
             delivery.storage_error and f"Results are not being written: {delivery.storage_error}.",
             *list(delivery.ward.failures.values()),
         ]

@@ -19,9 +19,15 @@ MAX_CHUNK_BYTES = 8_000_000
 # Making up for a restart takes a few seconds, and must lose nothing.
 MAX_LAG_S = 30.0
 
+# A paced source that rests gives its gap in chunks of about this length, which cost less.
+RESTING_CHUNK_S = 5.0
+
 
 class Feed:
-    """Reads a recording or a simulation at full speed. `origin` is the Unix time at which time 0 was due."""
+    """Reads a recording or a simulation at full speed. `origin` is the Unix time at which time 0 was due.
+
+    While a paced feed is `resting`, all its samples are shed.
+    """
 
     paced = False
 
@@ -29,6 +35,7 @@ class Feed:
         self.driver = driver
         self.origin = math.nan
         self.due_at = 0.0
+        self.resting = False
         self.cut_short = False  # ended by the run, and not by its source
 
         stream = driver.stream
@@ -79,6 +86,9 @@ class Feed:
             limit = min(limit, samples_before(until_s, self._rate_hz) - self.driver.position)
         return self._counted(self.driver.read(limit, now), tally) if limit > 0 else None
 
+    def _next_multiple_s(self, step_s: float) -> float:
+        return (math.floor(self.reached_s / step_s + 1e-9) + 1) * step_s
+
     def _counted(self, chunks: list[Chunk], tally: Tally) -> list[Chunk]:
         signal = chunks[0]
         assert isinstance(signal, Signal)
@@ -90,6 +100,16 @@ class Feed:
             tally.dropped["gap"] += int(lost.sum())
             tally.gaps += int((np.diff(lost.astype(int), prepend=self._in_gap) == 1).sum())
         self._in_gap = lost is not None and bool(lost[-1])
+        return chunks
+
+    def _as_gap(self, chunks: list[Chunk], cause: str, tally: Tally) -> list[Chunk]:
+        signal = chunks[0]
+        assert isinstance(signal, Signal)
+        signal.values = signal.type.gap(len(signal))
+        tally.dropped[cause] += len(signal)
+        tally.stream_s += len(signal) / self._rate_hz
+        tally.gaps += not self._in_gap
+        self._in_gap = True
         return chunks
 
 
@@ -111,24 +131,19 @@ class PacedFeed(Feed):
         due = samples_before(math.floor(clock_s / chunk_s) * chunk_s, self._rate_hz)
         if clock_s >= self._end / self._rate_hz:
             due = int(self._end)
-        if clock_s - self.reached_s > MAX_LAG_S and self.reached_s >= self._delivered_s and position >= self._gap_end:
+        too_late = clock_s - self.reached_s > MAX_LAG_S
+        if (too_late or self.resting) and self.reached_s >= self._delivered_s and position >= self._gap_end:
             self._gap_end, self._gap_cause = due, "overload"
 
         count = min(limit, (min(self._gap_end, due) if position < self._gap_end else due) - position)
         chunks = self.driver.read(count, self.origin + (position + count) / self._rate_hz) if count > 0 else None
-        next_s = (math.floor(self.reached_s / chunk_s + 1e-9) + 1) * chunk_s
-        self.due_at = self.origin + min(next_s, self._end / self._rate_hz)
-        if chunks is None or position >= self._gap_end:
-            return chunks and self._counted(chunks, tally)
-
-        signal = chunks[0]
-        assert isinstance(signal, Signal)
-        signal.values = signal.type.gap(len(signal))
-        tally.dropped[self._gap_cause] += len(signal)
-        tally.stream_s += len(signal) / self._rate_hz
-        tally.gaps += not self._in_gap
-        self._in_gap = True
-        return chunks
+        step_s = chunk_s * math.ceil(RESTING_CHUNK_S / chunk_s) if self.resting else chunk_s
+        self.due_at = self.origin + min(self._next_multiple_s(step_s), self._end / self._rate_hz)
+        if chunks is None:
+            return None
+        return (
+            self._as_gap(chunks, self._gap_cause, tally) if position < self._gap_end else self._counted(chunks, tally)
+        )
 
 
 class LiveFeed(Feed):
@@ -155,14 +170,18 @@ class LiveFeed(Feed):
 
     def _read(self, now: float, until_s: float, limit: int, tally: Tally) -> list[Chunk] | None:
         # Chunks end on multiples of chunk_s, as windows do, so that a row never waits for a chunk to fill.
-        chunk_s, waiting = self.driver.node.chunk_s, self.driver.waiting()
-        next_s = (math.floor(self.reached_s / chunk_s + 1e-9) + 1) * chunk_s
+        waiting, next_s = self.driver.waiting(), self._next_multiple_s(self.driver.node.chunk_s)
         wanted = min(samples_before(next_s, self._rate_hz) - self.driver.position, limit)
         if not waiting or (waiting < wanted and not self.driver.inbox.closed):
             return None
 
-        chunks = self._counted(self.driver.read(min(waiting, limit)), tally)
+        chunks = self.driver.read(min(waiting, limit))
         self.origin = chunks[0].ingest_time - self.reached_s
+        if self.resting:
+            self._shed = self.driver.inbox.shed
+            return self._as_gap(chunks, "overload", tally)
+
+        self._counted(chunks, tally)
         shed = min(self.driver.inbox.shed - self._shed, tally.dropped["gap"])
         tally.dropped.update(gap=-shed, overload=shed)
         self._shed += shed

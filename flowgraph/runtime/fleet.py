@@ -55,6 +55,7 @@ class ShardRecord:
     load: float = 0.0
     speed: float = 0.0
     lag_s: float = 0.0
+    resting: int = 0
     queued: dict[str, int] = field(default_factory=dict)
 
     @property
@@ -85,7 +86,7 @@ class ShardRecord:
             self.weight = sum(bed.cost for bed in self.beds.values())  # too long a sum for every tick
         self.ready, self.reported_at, self.tick = True, now, None
         self.settled_s = self.sent.until_s if report.settled else -1.0
-        self.lag_s, self.queued = report.lag_s, dict(report.queued)
+        self.lag_s, self.resting, self.queued = report.lag_s, report.resting, dict(report.queued)
 
 
 @dataclass(frozen=True)

@@ -151,6 +151,7 @@ class Report:
         due: For each row of a bed's status, the Unix time at which its last sample was due.
         settled: Every bed has come as far as it was told to.
         lag_s: How far the slowest paced or live bed is behind the clock.
+        resting: How many beds have all their samples shed, so that the others keep up.
     """
 
     tables: dict[Topic, bytes] = field(default_factory=dict)
@@ -166,6 +167,7 @@ class Report:
     settled: bool = False
     busy_s: float = 0.0
     lag_s: float = 0.0
+    resting: int = 0
     queued: Counter[str] = field(default_factory=Counter)
 
 

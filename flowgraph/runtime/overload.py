@@ -9,21 +9,26 @@ log = logging.getLogger("flowgraph")
 OVERLOAD_LAG_S = 2.0
 OVERLOAD_FOR_S = 10.0
 
+MEND = "run fewer beds, or add cores"
+
 
 class LagWatch:
     def __init__(self) -> None:
         self.overloaded = False
+        self.resting = 0
         self._on_time_at = time.monotonic()
 
-    def note(self, lag_s: float) -> None:
-        """Take how far the slowest bed is behind the clock."""
+    def note(self, lag_s: float, resting: int = 0) -> None:
+        """Take how far the slowest bed is behind the clock, and how many beds rest so that the others keep up."""
         if lag_s < OVERLOAD_LAG_S:
             self._on_time_at = time.monotonic()
 
-        was_overloaded, self.overloaded = self.overloaded, time.monotonic() - self._on_time_at > OVERLOAD_FOR_S
-        if self.overloaded and not was_overloaded:
-            log.warning(
-                "overloaded: beds are %.0f s behind, and samples will be shed; run fewer beds, or add cores", lag_s
-            )
+        was_overloaded = self.overloaded
+        self.overloaded = resting > 0 or time.monotonic() - self._on_time_at > OVERLOAD_FOR_S
+        if resting and not self.resting:
+            log.warning("overloaded: some beds now get no signal, so that the others keep up; %s", MEND)
+        elif self.overloaded and not was_overloaded:
+            log.warning("overloaded: beds are %.0f s behind, and samples will be shed; %s", lag_s, MEND)
         elif was_overloaded and not self.overloaded:
             log.warning("no longer overloaded")
+        self.resting = resting

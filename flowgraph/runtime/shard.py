@@ -1,5 +1,6 @@
 """A shard: the whole chains of many beds, advanced a tick at a time. Every executor runs this same class."""
 
+import itertools
 import logging
 import math
 import resource
@@ -11,13 +12,14 @@ from collections import deque
 from collections.abc import Iterator
 from concurrent import futures
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from typing import Any
 
 from flowgraph.registry import Plugin
 from flowgraph.runtime.bed import Bed, Step
-from flowgraph.runtime.messages import Assignment, Orders, Progress, Report, Settings, Stall
+from flowgraph.runtime.messages import Assignment, Orders, Report, Settings, Stall
 from flowgraph.runtime.outbox import Exporter, Outbox
+from flowgraph.runtime.shedding import Shedder
+from flowgraph.runtime.tenant import Tenant, next_cohort
 from flowgraph.runtime.warmup import rehearse
 
 log = logging.getLogger("flowgraph")
@@ -29,11 +31,6 @@ TICK_S = 0.075
 LONGEST_IDLE_S = 0.25
 LONGEST_LIVE_WORK_S = 0.075
 LONGEST_REPLAY_WORK_S = 0.5
-
-# Beds go through their nodes side by side, so that a node finds its code in the processor's caches, which saves a fifth
-# of the time. A cohort is so many beds, or as many as took this long for their last turns.
-COHORT_BEDS = 32
-COHORT_S = 0.04
 
 # After a crash, a bed makes up at most this much. Each checkpoint costs about as much as a second of the bed.
 CHECKPOINT_EVERY_S = 15.0
@@ -51,36 +48,18 @@ def _allow_many_files() -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, hard), hard))
 
 
-@dataclass(eq=False)
-class _Tenant:
-    bed: Bed
-    exporter: Exporter
-    started_at: float = 0.0
-    checkpoint_at: float = 0.0
-    first_s: float = 0.0
-    busy_s: float = 0.0
-    turn_s: float = math.inf
-    length_s: float | None = None
-
-
-def _next_cohort(waiting: deque[_Tenant]) -> list[_Tenant]:
-    cohort = [waiting.popleft()]
-    expected_s = cohort[0].turn_s
-    while waiting and len(cohort) < COHORT_BEDS and (expected_s := expected_s + waiting[0].turn_s) < COHORT_S:
-        cohort.append(waiting.popleft())
-    return cohort
-
-
 class Shard:
     def __init__(self, settings: Settings) -> None:
         _allow_many_files()
         self._settings = settings
-        self._tenants: dict[str, _Tenant] = {}
+        self._tenants: dict[str, Tenant] = {}
         self._outbox = Outbox()
         self._pools: Any = {}
         self._plugins: list[Plugin] = []
         self._report = Report()
         self._next_tick = 0.0
+        self._ranks = itertools.count()
+        self._shedder = Shedder(time.monotonic())
         self._at_work: tuple[int, Bed] | None = None
 
     def tick(self, orders: Orders) -> Report:
@@ -97,6 +76,10 @@ class Shard:
                 self._look_over(self._tenants[name], now)
         self._outbox.empty_into(report)
         report.busy_s = time.perf_counter() - began
+
+        if self._settings.live and self._shedder.note(report, time.monotonic()):
+            self._shedder.rest_some(self._tenants.values(), time.monotonic())
+        report.resting = int(max(0, len(self._tenants) - self._shedder.served))
 
         self._report = Report()
         return report
@@ -157,9 +140,10 @@ class Shard:
                     tenant.first_s = tenant.bed.reached_s
                     self._note_progress(tenant)
 
-    def _prepare(self, assignment: Assignment) -> _Tenant:
+    def _prepare(self, assignment: Assignment) -> Tenant:
         bed = Bed(assignment.plan, self._settings)
-        tenant = self._tenants[bed.plan.id] = _Tenant(bed, Exporter(bed, assignment.marks, self._outbox))
+        exporter = Exporter(bed, assignment.marks, self._outbox)
+        tenant = self._tenants[bed.plan.id] = Tenant(bed, exporter, next(self._ranks))
         with self._guarding(tenant):
             bed.build(self._pools, self._plugins)
             if assignment.checkpoint is not None:
@@ -176,13 +160,13 @@ class Shard:
         time.sleep(min(max(due_at - now, self._next_tick - now, 0), LONGEST_IDLE_S))
         self._next_tick = time.time() + TICK_S
 
-    def _work(self, due: list[_Tenant], until_s: float, now: float) -> bool:
+    def _work(self, due: list[Tenant], until_s: float, now: float) -> bool:
         """Give these beds turns until none has anything to do, or it is time to report. Return whether none has."""
         live = self._settings.live
         deadline = time.perf_counter() + (LONGEST_LIVE_WORK_S if live else LONGEST_REPLAY_WORK_S)
         waiting = deque(due)
         while waiting:
-            cohort = _next_cohort(waiting)
+            cohort = next_cohort(waiting)
             for name in (tenant.bed.plan.id for tenant in cohort):
                 self._tenants[name] = self._tenants.pop(name)  # those that get no turn this tick are first in the next
             waiting += [tenant for tenant in self._advance(cohort, until_s) if tenant.bed.due_at <= now]
@@ -196,7 +180,7 @@ class Shard:
                 futures.wait(jobs, deadline - time.perf_counter(), futures.FIRST_COMPLETED)
         return True
 
-    def _advance(self, cohort: list[_Tenant], until_s: float) -> list[_Tenant]:
+    def _advance(self, cohort: list[Tenant], until_s: float) -> list[Tenant]:
         """Give each bed a turn, a step at a time. Return those that have moved on, and are still here."""
         turns = [(tenant, tenant.bed.turn(until_s, self._report.tally, tenant.exporter)) for tenant in cohort]
         busy_before_s = [tenant.busy_s for tenant in cohort]
@@ -211,7 +195,7 @@ class Shard:
                 moved.append(tenant)
         return moved
 
-    def _step(self, tenant: _Tenant, turn: Iterator[Step]) -> bool:
+    def _step(self, tenant: Tenant, turn: Iterator[Step]) -> bool:
         """Take the next step of a turn, if it has one. This is `_guarding` written out, since it runs so often."""
         began = tenant.bed.since = time.perf_counter()
         self._at_work = threading.get_ident(), tenant.bed
@@ -226,7 +210,7 @@ class Shard:
         finally:
             self._at_work = None
 
-    def _look_over(self, tenant: _Tenant, now: float) -> None:
+    def _look_over(self, tenant: Tenant, now: float) -> None:
         bed, report = tenant.bed, self._report
         if bed.ended:
             with self._guarding(tenant):
@@ -248,14 +232,11 @@ class Shard:
             log.warning("bed %s, node %s can't be checkpointed: %s", bed.plan.id, bed.at_node, error)
             self._tenants[bed.plan.id].checkpoint_at = math.inf
 
-    def _note_progress(self, tenant: _Tenant) -> None:
-        reached_s = tenant.bed.reached_s
-        cost = tenant.busy_s / max(reached_s - tenant.first_s, 1.0)
-        progress = Progress(reached_s, tenant.length_s, tenant.started_at, cost, dict(tenant.exporter.marks))
-        self._report.progress[tenant.bed.plan.id] = progress
+    def _note_progress(self, tenant: Tenant) -> None:
+        self._report.progress[tenant.bed.plan.id] = tenant.progress()
 
     @contextmanager
-    def _guarding(self, tenant: _Tenant) -> Iterator[None]:
+    def _guarding(self, tenant: Tenant) -> Iterator[None]:
         """Every call into a bed goes through here, so that both an error and a hang are laid at its door."""
         tenant.bed.since = time.perf_counter()
         self._at_work = threading.get_ident(), tenant.bed
@@ -266,12 +247,12 @@ class Shard:
         finally:
             self._at_work = None
 
-    def _fail(self, tenant: _Tenant, error: BaseException) -> None:
+    def _fail(self, tenant: Tenant, error: BaseException) -> None:
         """A node that raises stops its own bed, and no other."""
         self._report.failed[tenant.bed.plan.id] = tenant.bed.failure(error)
         self._note_progress(tenant)
         self._remove(tenant)
 
-    def _remove(self, tenant: _Tenant) -> None:
+    def _remove(self, tenant: Tenant) -> None:
         del self._tenants[tenant.bed.plan.id]
         tenant.bed.close()

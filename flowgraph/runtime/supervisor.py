@@ -243,7 +243,8 @@ class Supervisor:
         self.restarts["bed"] += self._placement.place(self.beds.values())
         if self.settings.live:
             self._placement.balance()
-            self._lag.note(max((shard.lag_s for shard in fleet.shards), default=0.0))
+            lag_s = max((shard.lag_s for shard in fleet.shards), default=0.0)
+            self._lag.note(lag_s, sum(shard.resting for shard in fleet.shards))
 
     def _recover_from(self, loss: Loss) -> None:
         shard = loss.shard

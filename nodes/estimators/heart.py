@@ -62,7 +62,7 @@ class Heart(Node, type="estimate.heart"):
 
         rates, beats = [], []
         for still, bpm in zip(stills, breathing_bpm.tolist(), strict=True):
-            if still.vacated:
+            if still.vacated and self.monitor.has_seen_motion:
                 beats += self._beat_rows(still.time_s, self.monitor.take_beats(at_end=True))
                 self.monitor = HeartMonitor.start(self.range_bpm)
             reading = self.monitor.advance(still.time_s, self._features(still, bpm), self.min_confidence)

@@ -1,5 +1,6 @@
 import json
 import logging
+from collections import Counter
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -7,7 +8,7 @@ import pytest
 
 import flowgraph
 from flowgraph import InputError, RunError
-from flowgraph.runtime import feeds, shard, store
+from flowgraph.runtime import feeds, shard, shedding, store
 from tests.flowgraph.driving import expected_levels, levels, toy_graph
 
 COUNTING = {"count": {"type": "toy.count", "input": "mean"}}
@@ -190,6 +191,20 @@ def test_a_paced_bed_that_cannot_keep_up_sheds_samples_as_a_gap(monkeypatch):
 
     assert results["level"]["time_s"].to_pylist() == [1, 2, 3]
     assert results["level"]["mean"].to_pylist()[-1] is None
+
+
+def test_an_overloaded_ward_lets_its_last_beds_rest_so_that_the_first_keeps_up(monkeypatch, caplog):
+    monkeypatch.setattr(feeds, "MAX_LAG_S", 0.5)
+    monkeypatch.setattr(feeds, "RESTING_CHUNK_S", 1.0)
+    monkeypatch.setattr(shedding, "REVIEW_S", 0.5)
+    graph = toy_graph(4, {"chunk_s": 0.1}, total={"type": "toy.total", "input": "wave", "slowness": 0.5})
+
+    rows = run(graph, duration_s=7, realtime=True)["level"].to_pylist()
+
+    known = Counter(row["bed"] for row in rows if row["mean"] is not None)
+    assert len(rows) == 4 * 7
+    assert known["bed-01"] > known["bed-04"]
+    assert "overloaded: some beds now get no signal" in caplog.text
 
 
 def test_a_device_that_goes_away_leaves_a_gap_and_is_reconnected(tmp_path, caplog):

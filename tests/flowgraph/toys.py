@@ -82,6 +82,7 @@ class Total(Node, type="toy.total"):
 
     cutoff_hz: float = 0.1
     sleep_s: float = 0.0
+    slowness: float = 0.0  # the seconds that each second of the wave takes
 
     @state
     def total(self):
@@ -92,7 +93,7 @@ class Total(Node, type="toy.total"):
         return self.input
 
     def process(self, wave):
-        time.sleep(self.sleep_s)
+        time.sleep(self.sleep_s + self.slowness * len(wave) / self.input.rate_hz)
         totals = self.total + np.cumsum(wave.values)
         self.total = totals[-1]
         return totals

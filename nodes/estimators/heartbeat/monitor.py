@@ -144,11 +144,16 @@ class HeartMonitor:
     def start(cls, range_bpm: tuple[float, float]) -> Self:
         return cls(range_bpm, RateTracker(rate_grid(*range_bpm).unknown.copy()))
 
+    @property
+    def has_seen_motion(self) -> bool:
+        return self.periodicity.windows > 0
+
     def advance(self, time_s: float, features: Features | None, min_confidence: float) -> dict[str, float]:
         """Take the window that ends at `time_s`, one second after the last, and return the columns of a rate."""
         self.time_s = time_s
         if features is None:
-            self._coast()
+            if self.has_seen_motion:
+                self._coast()
             return {}
 
         belief = self._track(features)

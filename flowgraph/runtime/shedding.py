@@ -1,0 +1,83 @@
+"""How many beds an overloaded shard serves.
+
+If all beds lost samples in turn, none would have a window long enough for a reading. So some rest, with all their
+samples shed, and the others stay whole and on time.
+"""
+
+import math
+import statistics
+from collections import deque
+from collections.abc import Collection
+
+from flowgraph.runtime.messages import Report
+from flowgraph.runtime.tenant import Tenant
+
+REVIEW_S = 5.0
+
+# Beds this far behind for so many reviews, and no nearer at the last than at the first, are not making up a restart.
+BEHIND_S = 4.0
+BEHIND_REVIEWS = 5
+
+# The share of its time that such a shard aims to work, and how far that may stray before beds rest or wake.
+AIM = 0.75
+TOLERANCE = (0.62, 0.85)
+
+# Beds wake by no more than this factor at a time, and only while none is this far behind.
+MOST_GROWTH = 1.25
+ON_TIME_S = 1.0
+
+# Beds that cost this many times the median rest first, and then those that came last.
+HEAVY = 5.0
+
+
+class Shedder:
+    """`served` is how many beds do not rest. It is unbounded until samples are lost, or the beds stay behind."""
+
+    def __init__(self, now: float) -> None:
+        self.served = math.inf
+        self._demand = 0.0
+        self._lags_s = deque([0.0], BEHIND_REVIEWS)
+        self._begin(now)
+
+    def _begin(self, now: float) -> None:
+        self._review_at = now + REVIEW_S
+        self._busy_s = self._stream_s = self._lag_s = 0.0
+        self._shed = False
+
+    def note(self, report: Report, now: float) -> bool:
+        """Take a tick's report, and return whether it is time for `rest_some`."""
+        self._busy_s += report.busy_s
+        self._stream_s += report.tally.stream_s
+        self._lag_s = max(self._lag_s, report.lag_s)
+        self._shed |= report.tally.dropped["overload"] > 0
+        return now >= self._review_at and self._stream_s > 0
+
+    def rest_some(self, tenants: Collection[Tenant], now: float) -> None:
+        served_before = self.served
+        self.review(len(tenants), sum(len(tenant.bed.feeds) for tenant in tenants), now)
+        if not tenants or self.served == served_before == math.inf:
+            return
+
+        heavy_cost = HEAVY * statistics.median_low(tenant.cost for tenant in tenants)
+        for place, tenant in enumerate(sorted(tenants, key=lambda tenant: (tenant.cost > heavy_cost, tenant.rank))):
+            for feed in tenant.bed.feeds:
+                feed.resting = place >= self.served
+
+    def review(self, beds: int, sources: int, now: float) -> None:
+        # The demand is the time that a second of all beds takes, however far behind they are.
+        before, self._demand = self._demand, self._busy_s * sources / self._stream_s
+        self._lags_s.append(self._lag_s)
+
+        if self.served == math.inf:
+            stays_behind = min(self._lags_s) > BEHIND_S and self._lags_s[-1] >= self._lags_s[0]
+            # Samples that are being shed cost little, so the time before shows the demand better.
+            if (self._shed or stays_behind) and (demand := max(before, self._demand)) > TOLERANCE[1]:
+                self.served = max(1, math.floor(beds * AIM / demand))
+        elif self._demand > TOLERANCE[1]:
+            self.served = max(1, math.floor(self.served * AIM / self._demand))
+        elif self._demand < TOLERANCE[0] and self._lag_s < ON_TIME_S:
+            self.served = math.ceil(self.served * AIM / max(self._demand, AIM / MOST_GROWTH))
+
+        if self.served >= beds:
+            self.served = math.inf
+        self._begin(now)
