@@ -29,6 +29,10 @@ RARE_SHARE = 0.02
 OFTEN_SHARE = 0.15
 OFTEN_STEPS = 200
 
+# Such rows are interpolated across this many periods at most: the first figure, or up to the second within the third.
+SKIPPED_PERIODS = (2.5, 4.5)
+LONGEST_SKIP_S = 0.25
+
 # A rate that strays by this much would put a pulse of 100 half a beat a minute out. It is judged over this long.
 STEADY_TOLERANCE = 0.005
 STEADY_SPAN_S = 10
@@ -71,7 +75,7 @@ class _Stretch:
     period_s: float
     hole_rows: Array
     holes_s: Array
-    tick_s: float
+    pause_s: float
     jitter_s: float
     uneven: bool = False
 
@@ -96,7 +100,7 @@ def fit_clock(stretches: Iterable[tuple[Array, Array]]) -> Clock:
         hole_rows=np.concatenate([first + fit.hole_rows for first, fit in zip(first_rows, fits, strict=True)]),
         hole_lengths=np.rint(np.concatenate([fit.holes_s for fit in fits]) / period_s).astype(np.int64),
         uneven=uneven,
-        pause_s=(PAUSE_TICKS + 1) * max(fit.tick_s for fit in fits),
+        pause_s=max(fit.pause_s for fit in fits),
     )
 
 
@@ -123,14 +127,16 @@ def _fit_stretch(stamps_s: Array, values: Array) -> _Stretch:
 
     uneven = _wanders(lateness_s, period_s, tick_s) or _follows_stamps(values, steps_s, PAUSE_TICKS * tick_s)
     periods = _whole_periods(steps_s)
-    if periods is not None and (not _skips_often(periods) if uneven else np.mean(periods > 1) < RARE_SHARE):
+    pause_s = (PAUSE_TICKS + 1) * tick_s
+    if periods is not None and (uneven or np.mean(periods > 1) < RARE_SHARE):
         period_s = stamps_s[-1] / periods.sum()
         lateness_s = stamps_s[1:] - np.cumsum(periods) * period_s
         skips = np.flatnonzero(periods > 1)
         hole_rows, holes_s = skips + 1, (periods[skips] - 1) * period_s
-        uneven = _wanders(lateness_s, period_s, tick_s)
+        uneven = _skips_often(periods) or _wanders(lateness_s, period_s, tick_s)
+        pause_s = period_s * float(np.clip(LONGEST_SKIP_S / period_s, *SKIPPED_PERIODS))
 
-    return _Stretch(len(steps_s), period_s, hole_rows, holes_s, tick_s, float(np.ptp(lateness_s)), uneven)
+    return _Stretch(len(steps_s), period_s, hole_rows, holes_s, pause_s, float(np.ptp(lateness_s)), uneven)
 
 
 def _usual_long_step(steps_s: Array) -> float:

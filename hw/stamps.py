@@ -60,7 +60,7 @@ def in_seconds(path: Path, blocks: Iterable[Array], column: Column, unit: str) -
     """Blocks whose first column is the time, with that in seconds, known in every row, and counted on past midnight."""
     rows_before = 0
     last_s = np.empty(0)
-    for block in map(_without_repeats, _with_every_stamp(blocks)):
+    for block in _without_repeats(_with_every_stamp(blocks)):
         stamps_s = np.concatenate([last_s, block[:, 0] * SECONDS_IN[unit]])
         if column.is_date and stamps_s[-1] < DAY_S:
             stamps_s = np.unwrap(stamps_s, period=DAY_S)
@@ -78,14 +78,19 @@ def in_seconds(path: Path, blocks: Iterable[Array], column: Column, unit: str) -
         last_s = stamps_s[-1:]
 
 
-def _without_repeats(block: Array) -> Array:
+def _without_repeats(blocks: Iterable[Array]) -> Iterator[Array]:
     """Drop rows that were written twice. A coarse clock repeats stamps too, but then the values move on."""
-    same_time = np.diff(block[:, 0]) == 0
-    if not same_time.any():
-        return block
-    moves = np.nansum(np.abs(np.diff(block[:, 1:], axis=0)), axis=1) > 0
-    is_doubled = not moves[same_time].any() and 2 * moves.sum() > np.count_nonzero(~same_time)
-    return block[np.append(True, ~same_time)] if is_doubled else block
+    last_row = None
+    for block in blocks:
+        rows = block if last_row is None else np.concatenate([last_row, block])
+        same_time = np.diff(rows[:, 0]) == 0
+        last_row = block[-1:].copy()
+        if same_time.any():
+            moves = np.nansum(np.abs(np.diff(rows[:, 1:], axis=0)), axis=1) > 0
+            if not moves[same_time].any() and 2 * moves.sum() >= np.count_nonzero(~same_time):
+                block = block[np.append(True, ~same_time)[-len(block) :]]
+        if len(block):
+            yield block
 
 
 def _with_every_stamp(blocks: Iterable[Array]) -> Iterator[Array]:

@@ -53,7 +53,8 @@ class Samples:
     def _resampled(self) -> Iterator[tuple[Array, Array]]:
         rate_hz, next_index = self.clock.rate_hz, 0
         for stretch in _stretches(self.rows()):
-            positions = spread_bursts(stretch[:, 0] - self.first_stamp_s, 1 / rate_hz) * rate_hz
+            # A row on the grid stays on it, whatever the rounding of its stamp.
+            positions = np.round(spread_bursts(stretch[:, 0] - self.first_stamp_s, 1 / rate_hz) * rate_hz, 4)
             pauses = np.flatnonzero(np.diff(positions) > self.clock.pause_s * rate_hz) + 1
             for run, values in zip(np.split(positions, pauses), np.split(stretch[:, 1:], pauses), strict=True):
                 indices = np.arange(max(next_index, int(np.ceil(run[0]))), int(run[-1]) + 1)

@@ -95,5 +95,11 @@ def _are_units(row: Row, units: Sequence[str]) -> bool:
     """Whether all cells are in brackets, or some are units and the others short enough to be."""
     if all(re.fullmatch(r"([(\[].*[)\]])?", cell) for cell in row):
         return True
-    known = [bool(unit or _OTHER_UNIT.fullmatch(cell)) for unit, cell in zip(units, row, strict=True)]
-    return any(known) and all(is_known or len(cell) <= 6 for is_known, cell in zip(known, row, strict=True))
+    others = [cell for unit, cell in zip(units, row, strict=True) if not unit and not _OTHER_UNIT.fullmatch(cell)]
+    return len(others) < len(row) and all(len(cell) <= 6 and not _is_a_title(cell) for cell in others)
+
+
+def _is_a_title(cell: str) -> bool:
+    """`count,phase` under a line of export details names its columns, though `count` could be a unit."""
+    column = Column(cell)
+    return bool(cell) and (column.is_time or not column.is_unexplained)

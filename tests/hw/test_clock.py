@@ -73,15 +73,23 @@ def test_rows_dropped_among_exact_stamps_are_lost_in_place(share, seed):
     np.testing.assert_array_equal(recording.read_all(), np.where(kept, breathing(TRUE_S), np.nan))
 
 
-@given(st.floats(0.15, 0.3), st.integers(0, 1000))
-def test_rows_that_often_skip_a_step_are_uneven_and_leave_hardly_any_gaps(share, seed):
+@given(st.floats(0.07, 0.3), st.integers(0, 1000))
+def test_rows_that_often_skip_a_step_stay_in_place_and_leave_few_gaps(share, seed):
     kept = np.random.default_rng(seed).random(len(TRUE_S)) > share
     kept[[0, -1]] = True
-    recording = recorded(TRUE_S[kept], breathing(TRUE_S[kept]))
-    errors = recording.read_all() - breathing(np.arange(recording.length) / recording.rate_hz)
+    errors = recorded(TRUE_S[kept], breathing(TRUE_S[kept])).read_all() - breathing(TRUE_S)
 
-    assert np.isnan(errors).mean() < 0.05
+    assert np.abs(errors[kept]).max() < 1e-9
     assert np.nanmax(np.abs(errors)) < 0.02
+    assert np.isnan(errors).mean() < (0.15 if share < 0.15 else 0.05)
+
+
+def test_dropouts_stay_gaps_though_they_fill_most_of_the_time():
+    kept = np.arange(len(TRUE_S)) % 55 < 5
+    recording = recorded(TRUE_S[kept], breathing(TRUE_S[kept]))
+
+    assert recording.rate_hz == RATE_HZ
+    np.testing.assert_array_equal(np.isfinite(recording.read_all()), kept[: recording.length])
 
 
 def test_a_hole_longer_than_the_recording_leaves_the_rate_alone():

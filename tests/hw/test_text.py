@@ -73,6 +73,7 @@ SPELLINGS = {
     "titles repeated": with_line(100, "time_s,i,q"),
     "comment among the rows": with_line(100, "# turned over, I think"),
     "titles in words": titled(" Time (S) , In-phase [V] , QUADRATURE [V] "),
+    "details above titles that could be units": titled("Subject,Ann,ward\nutc,I,Q"),
     "row of units": titled("Time,I,Q\ns,V,V"),
     "two rows of titles": titled("Clock,Radar,Radar\ntime_s,i,q"),
     "units in the cells": with_times("time", lambda time_s: f"{1000 * time_s:.0f} ms"),
