@@ -35,8 +35,8 @@ class BedState(Node, type="quality.state"):
     """Say each second whether a bed is starting, measuring, moving, absent or has no signal.
 
     It judges presence from the I/Q itself, and takes the rest from whichever of `quality.gate`, `quality.faults` and
-    `demodulate.auto` are connected. An apnea is never `absent`: the echo stays where it was. A single channel whose
-    motion folds has no signal.
+    `demodulate.auto` are connected. A pause in breathing is not `absent`: the echo stays where it was. A single channel
+    whose motion folds has no signal.
     """
 
     input = Input(IQ)

@@ -33,6 +33,9 @@ LARGE_UNLIKE = 16.0
 SMALL_UNLIKE = 40.0
 FINEST_LEVEL = 0.003
 
+# Breaths of varied depth differ too, but only the two ends differ so many times more than each from the next but one.
+ALTERNATING = 4.0
+
 # Or else long and short cycles come by turns, and differ by this much in the logarithm of their length.
 UNEVEN = 0.25
 
@@ -43,7 +46,7 @@ LOOK_EVERY_S = 3
 
 # An irregular breath can hide a fold, or feign one. It counts if this share of the latest looks saw it.
 LOOKS = 10
-FOLDED_SHARE = 0.25
+FOLDED_SHARE = 0.45
 
 # In a pause the turns are those of heartbeat and noise. So there is no look while the motion of the last so many
 # seconds is below this share of the usual, which fades by the last factor at each look that is due.
@@ -75,7 +78,10 @@ def _reach_the_end(heights: FloatArray) -> bool:
 
 
 def _unlikeness(heights: FloatArray) -> float:
-    """How many times more the turns of one side differ among themselves than those of the other."""
+    """How many times more the turns of one side differ than those of the other; 0 unless they are of two kinds."""
+    varied = max(heights[0::2], heights[1::2], key=lambda side: float(np.median(np.abs(np.diff(side)))))
+    if np.median(np.abs(np.diff(varied))) <= ALTERNATING * np.median(np.abs(varied[2:] - varied[:-2])):
+        return 0.0
     level, other = _changes(heights)
     return (other + FINEST_LEVEL) / (level + FINEST_LEVEL)
 

@@ -12,7 +12,6 @@ import numpy as np
 from nodes.arrays import ComplexArray, FloatArray
 from nodes.demodulation.phase import mm_per_radian
 from nodes.demodulation.shapes import Shape
-from nodes.quality.features import COMMON_CARRIER_HZ
 
 # A cycle must recur for half its length at least, and have enough samples to be told from its neighbours.
 FEWEST_CYCLES = 1.5
@@ -39,6 +38,9 @@ SURE_ERRORS = 3.0
 # A chest that shows nothing but one steady rhythm moves further than this from its middle: a neonate's does 0.4 mm.
 FAINTEST_CHEST_MM = 0.1
 
+# An unknown carrier is taken to be the lowest in use, at which a chest's path bends least.
+LOWEST_CARRIER_HZ = 2.4e9
+
 
 class Tone(NamedTuple):
     """A steady rhythm on a path that shows no bend. If it is motion at all, its peak is within `most_rad`."""
@@ -47,7 +49,7 @@ class Tone(NamedTuple):
 
     def is_hum(self, carrier_hz: float | None) -> bool:
         """A weak tone leaves room for the bend of a faint chest, and then nothing tells the two apart."""
-        return self.most_rad * mm_per_radian(carrier_hz or COMMON_CARRIER_HZ) < FAINTEST_CHEST_MM
+        return self.most_rad * mm_per_radian(carrier_hz or LOWEST_CARRIER_HZ) < FAINTEST_CHEST_MM
 
 
 def straight_tone(iq: ComplexArray, shape: Shape) -> Tone | None:

@@ -165,6 +165,12 @@ class Presence:
     def _judge_rhythm(self, window: ComplexArray, shape: Shape) -> str:
         """A rhythm is a person's unless it is hum. Hum that a pause lays bare does not empty the bed."""
         person = self.person
+        fainter = person is not None and shape.length < AS_LARGE * person.length
+        if person and fainter and person.arc and _rests_on(person, window):
+            # This is the heart in a pause. It must not replace the shape of the breathing.
+            self.disturbed, self._proved_at_s = False, self._age_s
+            return "measuring"
+
         tone = straight_tone(window, shape)
         self._humming = tone is not None and (self._humming or tone.is_hum(self.carrier_hz))
         if not self._humming:
@@ -172,8 +178,7 @@ class Presence:
             self._doubted_s = self._doubted_s + 1 if person else self._age_s
             return "starting" if tone and self._doubted_s < DOUBTFUL_TONE_S else "measuring"
 
-        larger = person is not None and shape.length < AS_LARGE * person.length
-        if person and larger and (not self.disturbed or _rests_on(person, window)):
+        if person and fainter and (not self.disturbed or _rests_on(person, window)):
             self.disturbed = False
             return "measuring"
         self.person = None

@@ -35,6 +35,13 @@ def test_the_same_breathing_is_measured_with_both_channels():
     assert front_end(echo(wave(TIME_S, 15, 4), start_rad=1.2) + NOISE).states(from_s=10) == {"measuring"}
 
 
+def test_breaths_of_varied_depth_that_all_end_at_one_level_are_no_fold():
+    depths_mm = np.random.default_rng(0).normal(1.2, 0.12, 20)[(TIME_S // 4).astype(int)]
+    seen = front_end(one_channel(depths_mm * np.sin(np.pi * TIME_S / 4) ** 4, 0.8))
+
+    assert seen.states(from_s=15) == {"measuring"}
+
+
 def test_an_apnea_is_no_fold():
     seen = front_end(one_channel(wave(TIME_S, 15, 0.8) * ~during(TIME_S, 24, 60), 1.5))
 

@@ -52,6 +52,14 @@ def test_hum_does_not_turn_an_apnea_into_an_empty_bed():
     assert seen.states(from_s=10) == {"measuring"}
 
 
+def test_a_faint_steady_heart_after_a_gap_in_an_apnea_is_no_hum():
+    time_s = clock(70)
+    iq = echo(wave(time_s, 70, 0.05) + wave(time_s, 15, 3) * ~during(time_s, 24, 64)) + noise(len(time_s), 0.005)
+    iq[4000:4100] = np.nan
+
+    assert "absent" not in front_end(iq).states()
+
+
 def test_hum_is_not_taken_for_someone_who_has_left():
     seen = front_end((TIME_S < 30) * echo(wave(TIME_S, 15, 3)) + hum(59.6) / 5 + NOISE / 10, RATE_HZ)
 
