@@ -22,6 +22,9 @@ BEHIND_REVIEWS = 5
 AIM = 0.75
 TOLERANCE = (0.62, 0.85)
 
+# All beds wake if they would fit in this share, which is about the most that a shard can keep up.
+FULL = 0.9
+
 # Beds wake by no more than this factor at a time, and only while none is this far behind.
 MOST_GROWTH = 1.25
 ON_TIME_S = 1.0
@@ -46,6 +49,8 @@ class Shedder:
 
     def note(self, report: Report, now: float) -> bool:
         """Take a tick's report, and return whether it is time for `rest_some`."""
+        if report.busy_s > REVIEW_S:  # the machine stood still, which says nothing of what the beds cost
+            return False
         self._busy_s += report.busy_s
         self._stream_s += report.tally.stream_s
         self._lag_s = max(self._lag_s, report.lag_s)
@@ -75,8 +80,13 @@ class Shedder:
                 self.served = max(1, math.floor(beds * AIM / demand))
         elif self._demand > TOLERANCE[1]:
             self.served = max(1, math.floor(self.served * AIM / self._demand))
-        elif self._demand < TOLERANCE[0] and self._lag_s < ON_TIME_S:
-            self.served = math.ceil(self.served * AIM / max(self._demand, AIM / MOST_GROWTH))
+        elif self._lag_s < ON_TIME_S:
+            # What the resting beds cost is laid on the others here, so this errs on the safe side.
+            room = self.served / max(self._demand, 1e-9)
+            if room * FULL >= beds:
+                self.served = min(beds, math.ceil(self.served * MOST_GROWTH))
+            elif self._demand < TOLERANCE[0]:
+                self.served = math.ceil(min(self.served * MOST_GROWTH, room * AIM))
 
         if self.served >= beds:
             self.served = math.inf

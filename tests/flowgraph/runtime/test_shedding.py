@@ -41,5 +41,15 @@ def test_a_loss_on_a_shard_with_time_to_spare_rests_no_bed():
     assert served_over_time([0.003] * 5, first_loss=2) == [math.inf] * 5
 
 
+def test_all_beds_wake_on_a_shard_that_they_nearly_fill():
+    assert served_over_time([0.016] * 5 + [0.008] * 8, first_loss=0)[-1] == math.inf
+
+
+def test_a_tick_in_which_the_machine_stood_still_is_left_out():
+    stalled = Report(tally=Tally(stream_s=BEDS, dropped=Counter(overload=1)), busy_s=35.0)
+
+    assert not Shedder(0.0).note(stalled, 35.0)
+
+
 def test_one_bed_is_always_served():
     assert served_over_time([2.0] * 5, first_loss=0) == [1] * 5
