@@ -41,6 +41,10 @@ CHANCE_POWER = 0.17
 # Even a faint heart's beats correlate with their neighbours by this much, in a clean signal.
 ALIKE = 0.15
 
+# Of the power by which beats stand out within this many samples of their middle, this share at least repeats.
+CORE = 5
+REPEATING = 0.7
+
 # The scatter of intervals that a train of beats is allowed, as a share of the period.
 TRAIN_SCATTER = 0.07
 
@@ -126,11 +130,13 @@ def stray(beats: IntArray, period: float) -> float:
 
 
 def beats_are_alike(wave: FloatArray, beats: IntArray) -> bool:
-    """Whether each beat is like the next in the wave, and at least half as like it as the one after."""
+    """Whether each beat is like the next in the wave: half as like as the one after, and more so if it stands out."""
     if len(beats) < 4:
         return False
     pieces = wave.take(beats[:, None] + OFFSETS, mode="clip")
-    least = max(ALIKE * np.mean(pieces**2), np.mean(pieces[2:] * pieces[:-2]) / 2)
+    power = np.mean(pieces**2)
+    standing_out = power - np.mean(pieces[:, np.abs(OFFSETS) > CORE] ** 2)
+    least = max(ALIKE * power, REPEATING * standing_out, np.mean(pieces[2:] * pieces[:-2]) / 2)
     return bool(np.mean(pieces[1:] * pieces[:-1]) > least)
 
 

@@ -56,6 +56,14 @@ def test_a_faint_heartbeat_is_not_drawn_to_the_sharp_corners_of_the_breaths(bed)
     assert coverage >= 0.9
 
 
+@pytest.mark.parametrize("seed", [55, 117])
+def test_the_two_sharp_corners_of_each_breath_are_no_heartbeat(seed):
+    results, bed = run_bed(90, seed=seed, heartbeat_mm=0, heart_sounds_mm=0)
+
+    assert bed.person.breath_shape == "iwata"
+    assert np.isnan(column(results["vitals"], "heart_rate_bpm")).all()
+
+
 def test_the_shipped_chain_gives_every_table_and_takes_the_apnea_time():
     nodes = {
         "radar": {"type": "source.simulated_cw", "length_s": 70.5, "scene": "apnea@40+8", "breathing_bpm": 18},
