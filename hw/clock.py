@@ -22,8 +22,10 @@ CATCH_UP_S = 2.0
 # Exact stamps step by whole periods, to within this share of one.
 GRID_TOLERANCE = 0.2
 
-# A coarse clock doubles a step regularly. Doubled steps rarer than this are lost rows.
+# A coarse clock doubles a step regularly. Doubled steps are lost rows if they are rarer than this, or if the distances
+# between them spread over more than the second figure of the usual one, and over more than two steps.
 RARE_SHARE = 0.02
+IRREGULAR_SPREAD = 1.0
 
 # Where more of this many steps skip a place on the grid, the rows are sampled unevenly rather than lost now and then.
 OFTEN_SHARE = 0.15
@@ -128,7 +130,7 @@ def _fit_stretch(stamps_s: Array, values: Array) -> _Stretch:
     uneven = _wanders(lateness_s, period_s, tick_s) or _follows_stamps(values, steps_s, PAUSE_TICKS * tick_s)
     periods = _whole_periods(steps_s)
     pause_s = (PAUSE_TICKS + 1) * tick_s
-    if periods is not None and (uneven or np.mean(periods > 1) < RARE_SHARE):
+    if periods is not None and (uneven or _skips_are_losses(periods)):
         period_s = stamps_s[-1] / periods.sum()
         lateness_s = stamps_s[1:] - np.cumsum(periods) * period_s
         skips = np.flatnonzero(periods > 1)
@@ -203,6 +205,14 @@ def _whole_periods(steps_s: Array) -> Array | None:
     periods = steps_s / steps_s[steps_s < 1.5 * usual_s].mean()
     short = periods < PAUSE_TICKS
     return np.rint(periods) if np.all(np.abs(periods - np.rint(periods))[short] < GRID_TOLERANCE) else None
+
+
+def _skips_are_losses(periods: Array) -> bool:
+    distances = np.diff(np.flatnonzero(periods > 1))
+    if np.mean(periods > 1) < RARE_SHARE or not len(distances):
+        return True
+    shortest, usual, longest = np.quantile(distances, [0.1, 0.5, 0.9])
+    return bool(longest - shortest > max(2, IRREGULAR_SPREAD * usual))
 
 
 def _skips_often(periods: Array) -> bool:

@@ -19,6 +19,8 @@ SCALES: dict[str, dict[str, float]] = {
     "phase": {"rad": 1.0, "deg": math.pi / 180},
 }
 
+VOLTS_IN = {"v": 1.0, "mv": 1e-3, "uv": 1e-6}
+
 _SPELLINGS = {
     "h": "hours",
     "min": "minutes",

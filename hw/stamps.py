@@ -9,6 +9,7 @@ from hw.columns import SECONDS_IN, Column
 from hw.errors import FormatError
 from hw.recording import Array
 
+HOUR_S = 3600
 DAY_S = 86_400
 
 # The years 2001 to 2096. A stamp in this range, in any unit, is a Unix time.
@@ -62,7 +63,9 @@ def in_seconds(path: Path, blocks: Iterable[Array], column: Column, unit: str) -
     last_s = np.empty(0)
     for block in _without_repeats(_with_every_stamp(blocks)):
         stamps_s = np.concatenate([last_s, block[:, 0] * SECONDS_IN[unit]])
-        if column.is_date and stamps_s[-1] < DAY_S:
+        if column.is_date and stamps_s[-1] < HOUR_S:
+            stamps_s = _past_the_hour(stamps_s)
+        if column.is_date and block[-1, 0] < DAY_S:
             stamps_s = np.unwrap(stamps_s, period=DAY_S)
 
         steps_s = np.diff(stamps_s)
@@ -76,6 +79,13 @@ def in_seconds(path: Path, blocks: Iterable[Array], column: Column, unit: str) -
         yield np.column_stack([stamps_s[len(last_s) :], block[:, 1:]])
         rows_before += len(block)
         last_s = stamps_s[-1:]
+
+
+def _past_the_hour(stamps_s: Array) -> Array:
+    """A spreadsheet that shows `mm:ss.0` saves no hours, so its stamps step back by whole ones."""
+    steps_s = np.diff(stamps_s, prepend=stamps_s[0])
+    wraps = (steps_s < -HOUR_S / 2) & (steps_s % HOUR_S < MOST_STEP_BACK_S)
+    return stamps_s - np.cumsum(wraps * (steps_s // HOUR_S) * HOUR_S)
 
 
 def _without_repeats(blocks: Iterable[Array]) -> Iterator[Array]:

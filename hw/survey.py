@@ -24,6 +24,9 @@ RATE_TOLERANCE = 0.01
 # Above any baseband recording. Stamps that seem faster are in another unit, such as a spreadsheet's days.
 FASTEST_RATE_HZ = 250_000
 
+# No breath shows below this. Stamps that seem slower are in a smaller unit than their title says.
+SLOWEST_RATE_HZ = 0.5
+
 
 @dataclass(frozen=True)
 class Samples:
@@ -122,6 +125,11 @@ def _stamped(
             yield stretch[:, 0], stretch[:, 1]
 
     clock = fit_clock(stretches())
+    if rate_hz is None and clock.rate_hz < SLOWEST_RATE_HZ:
+        raise StampError(
+            f"{path}: the time column, taken to be in {unit}, gives only {clock.rate_hz:g} Hz; "
+            "if it is in milliseconds, title it time_ms"
+        )
     if rate_hz is not None and abs(rate_hz / clock.rate_hz - 1) > RATE_TOLERANCE and not clock.uneven:
         warnings.append(
             f"{path}: the stated rate, {rate_hz:g} Hz, disagrees with the time stamps ({clock.rate_hz:g} Hz). "

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hw.columns import SCALES, Column, choose_signal, find_column, find_time
+from hw.columns import SCALES, VOLTS_IN, Column, choose_signal, find_column, find_time
 from hw.recording import DTYPES, Array, Recording, Settings, SignalName
 from hw.stamps import is_unix_time
 from hw.survey import Blocks, Samples, survey
@@ -34,6 +34,8 @@ def tabular_recording(
     samples = survey(path, columns, blocks, time, chosen, settings.rate_hz)
 
     scale = SCALES.get(signal, {}).get(columns[chosen[0]].unit, 1.0)
+    if len(chosen) == 2 and all(volts := [VOLTS_IN.get(columns[index].unit, 0.0) for index in chosen]):
+        scale = volts[1] / volts[0]
     if signal == "phase" and samples.clock.uneven:
         samples = replace(samples, rows=_unwrapped(samples.rows, 2 * np.pi / scale))
     reader = _Reader(samples, signal, scale, bool(settings.swap_iq))
@@ -124,7 +126,10 @@ def _unwrapped(rows: Callable[[], Iterator[Array]], turn: float) -> Callable[[],
 
 @dataclass
 class _Reader:
-    """Reads any run of samples from blocks that only come in order. Going back starts again from the top."""
+    """Reads any run of samples from blocks that only come in order. Going back starts again from the top.
+
+    `scale` multiplies the last column: a signal into its own unit, or the second of I and Q into that of the first.
+    """
 
     samples: Samples
     signal: SignalName
@@ -156,7 +161,8 @@ class _Reader:
 
     def _as_signal(self, values: Array) -> Array:
         values = np.where(np.isfinite(values), values, np.nan)
+        values[:, -1] *= self.scale
         if values.shape[1] == 1:
-            return values[:, 0] * self.scale
+            return values[:, 0]
         in_phase, quadrature = values.T[::-1] if self.swap_iq else values.T
         return in_phase + 1j * quadrature

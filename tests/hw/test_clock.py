@@ -84,6 +84,16 @@ def test_rows_that_often_skip_a_step_stay_in_place_and_leave_few_gaps(share, see
     assert np.isnan(errors).mean() < (0.15 if share < 0.15 else 0.05)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_few_rows_lost_at_random_are_not_taken_for_a_coarse_clock(seed):
+    times_s = np.arange(1200) / 10
+    kept = np.random.default_rng(seed).random(len(times_s)) > 0.03
+    kept[[0, -1]] = True
+    values = np.random.default_rng(0).normal(size=len(times_s))  # so that they say nothing about the stamps
+
+    np.testing.assert_array_equal(recorded(times_s[kept], values[kept]).read_all(), np.where(kept, values, np.nan))
+
+
 def test_dropouts_stay_gaps_though_they_fill_most_of_the_time():
     kept = np.arange(len(TRUE_S)) % 55 < 5
     recording = recorded(TRUE_S[kept], breathing(TRUE_S[kept]))

@@ -74,6 +74,9 @@ SPELLINGS = {
     "comment among the rows": with_line(100, "# turned over, I think"),
     "titles in words": titled(" Time (S) , In-phase [V] , QUADRATURE [V] "),
     "details above titles that could be units": titled("Subject,Ann,ward\nutc,I,Q"),
+    "minutes and seconds across the hour": with_times(
+        "time", lambda time_s: format(START + timedelta(seconds=time_s), "%M:%S.%f")
+    ),
     "row of units": titled("Time,I,Q\ns,V,V"),
     "two rows of titles": titled("Clock,Radar,Radar\ntime_s,i,q"),
     "units in the cells": with_times("time", lambda time_s: f"{1000 * time_s:.0f} ms"),
@@ -155,6 +158,15 @@ def test_columns_are_chosen_by_their_titles_in_any_code_page(read, names, code_p
     recording = read(titled(f"t,{names}").encode(code_page), columns=tuple(names.split(",")))
 
     np.testing.assert_array_equal(recording.read_all(), IQ)
+
+
+def test_i_and_q_in_different_units_are_brought_to_one(read):
+    np.testing.assert_allclose(read(titled("time_s,I (V),Q (mV)")).read_all(), IQ.real + 1e-3j * IQ.imag)
+
+
+def test_milliseconds_under_a_title_of_seconds_are_named(read):
+    with pytest.raises(FormatError, match="title it time_ms"):
+        read(with_times("time_s", lambda time_s: f"{1000 * time_s:.0f}"))
 
 
 def test_a_unit_that_is_not_known_is_not_passed_over_in_silence(read):
