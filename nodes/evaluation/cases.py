@@ -15,6 +15,11 @@ from nodes.evaluation.reference_files import ReferenceFile, ReferenceType, read_
 # Times such as 00:00:05 that begin this early are those of a stopwatch, and no time of day.
 STOPWATCH_START_S = 60.0
 
+TOGETHER = (
+    "its times do not overlap the recording's, so the two are taken to start together; "
+    "--offset or --align corrects that"
+)
+
 
 @dataclass(frozen=True)
 class Case:
@@ -56,8 +61,13 @@ def open_cases(
 
 def _case(bed: Bed, files: Mapping[Path, ReferenceFile], offset_s: float) -> Case:
     reference, warnings = Reference(), []
+    starts: dict[Path, tuple[float, str]] = {}
+    # A waveform shows best where a foreign clock starts, and events do not show it at all.
+    for path, file in sorted(files.items(), key=lambda item: (item[1].first_stamp_s is None, item[1].type == "events")):
+        starts[path] = _recording_start(bed, file, [zero_s for zero_s, doubt in starts.values() if doubt == TOGETHER])
+
     for path, file in files.items():
-        zero_s, doubt = _recording_start(bed, file)
+        zero_s, doubt = starts[path]
         warnings += file.warnings + [f"{path}: {doubt}"] * bool(doubt)
         reference = reference.merged(file.reference.retimed(offset_s - zero_s))
 
@@ -65,10 +75,11 @@ def _case(bed: Bed, files: Mapping[Path, ReferenceFile], offset_s: float) -> Cas
     return Case(bed, reference.retimed(stretch=1 / bed.source.speed), sources, warnings)
 
 
-def _recording_start(bed: Bed, file: ReferenceFile) -> tuple[float, str]:
+def _recording_start(bed: Bed, file: ReferenceFile, guesses_s: Sequence[float]) -> tuple[float, str]:
     """What the reference's clock read at the recording's first sample, and any doubt about that.
 
-    It is the recording's first stamp if they share a clock, or else 0.
+    It is the recording's first stamp if they share a clock, or else 0. Failing both, it is where this reference or
+    another on its clock begins: `guesses_s` are what the others were given.
     """
     span_s = file.reference.span_s()
     if span_s is None or not file.is_stamped:
@@ -88,12 +99,10 @@ def _recording_start(bed: Bed, file: ReferenceFile) -> tuple[float, str]:
         return 0.0, ""
 
     # Events that all lie outside the recording still say that none was in it.
-    if file.type == "events" and not is_unix_time(first_s):
+    if file.type == "events" and not is_unix_time(first_s) and not any(map(overlaps, guesses_s)):
         return 0.0, "no event lies within the recording; check the unit of its times, or give --offset"
-    return first_s, (
-        "its times do not overlap the recording's, so the two are taken to start together; "
-        "--offset or --align corrects that"
-    )
+    own_s = first_s if file.first_stamp_s is None else file.first_stamp_s
+    return next(filter(overlaps, guesses_s), own_s), TOGETHER
 
 
 def _same_time_of_day(bed: Bed, near_s: float) -> list[float]:

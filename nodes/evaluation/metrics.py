@@ -98,6 +98,7 @@ class BeatTally(Tally):
     references: int
     detected: int
     matched: int
+    covered: int
     interval_errors_ms: FloatArray
 
     def figures(self) -> Figures:
@@ -111,7 +112,7 @@ class BeatTally(Tally):
             "f1": share(2 * self.matched, self.references + self.detected),
             "interval_mae_ms": float(np.abs(errors_ms).mean()) if len(errors_ms) else None,
             "interval_rmse_ms": float(np.sqrt(np.mean(errors_ms**2))) if len(errors_ms) else None,
-            "interval_coverage": share(len(errors_ms), self.references),
+            "interval_coverage": share(self.covered, self.references),
         }
 
 
@@ -144,7 +145,7 @@ def score_beats(beats: Cycles, reference: Cycles, from_s: float = 0.0, to_s: flo
     """
     scored = np.isfinite(reference.intervals_s) & (reference.times_s >= from_s) & (reference.times_s <= to_s)
     if len(beats) == 0 or not scored.any():
-        return BeatTally(int(scored.sum()), 0, 0, np.empty(0))
+        return BeatTally(int(scored.sum()), 0, 0, 0, np.empty(0))
 
     interval_s = float(np.nanmedian(reference.intervals_s))
     tolerance_s = min(BEAT_TOLERANCE_S, BEAT_TOLERANCE_INTERVALS * interval_s)
@@ -155,8 +156,10 @@ def score_beats(beats: Cycles, reference: Cycles, from_s: float = 0.0, to_s: flo
     counted = scored[partners] & (distances_s <= np.fmax(reference.intervals_s[partners], interval_s))
     matched = np.unique(partners[counted & (distances_s <= tolerance_s)])
 
-    errors_ms = 1000 * (beats.intervals_s - reference.intervals_s[partners])[counted]
-    return BeatTally(int(scored.sum()), int(counted.sum()), len(matched), errors_ms[np.isfinite(errors_ms)])
+    errors_ms = 1000 * (beats.intervals_s - reference.intervals_s[partners])
+    known = counted & np.isfinite(errors_ms)
+    covered = len(np.unique(partners[known]))
+    return BeatTally(int(scored.sum()), int(counted.sum()), len(matched), covered, errors_ms[known])
 
 
 def _delay_s(beats: Cycles, reference: Cycles, interval_s: float, tolerance_s: float) -> float:

@@ -59,6 +59,7 @@ class ReferenceFile:
     Attributes:
         is_stamped: False if the file has no times, only a rate.
         has_clock_times: Its times are written as dates or times of day, in no stated zone.
+        first_stamp_s: When a waveform's first sample was taken, which may be long before its first beat.
     """
 
     type: ReferenceType
@@ -66,6 +67,7 @@ class ReferenceFile:
     is_stamped: bool = True
     warnings: list[str] = field(default_factory=list)
     has_clock_times: bool = False
+    first_stamp_s: float | None = None
 
 
 def read_reference(
@@ -152,7 +154,7 @@ def _waveform(table: Table, type: ReferenceType, rate_hz: float | None, column: 
     reference = Reference(breaths=cycles, chest=waveform) if type == "belt" else Reference(beats=cycles)
     first_s = recording.details.get("first_stamp_s")
     warnings = table.warnings + [_for_references(warning) for warning in recording.warnings]
-    return ReferenceFile(type, reference.retimed(first_s or 0), first_s is not None, warnings)
+    return ReferenceFile(type, reference.retimed(first_s or 0), first_s is not None, warnings, first_stamp_s=first_s)
 
 
 def _rate_column(table: Table, words: Collection[str], column: str | None) -> int | None:

@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 
+from nodes.evaluation.cases import ReferenceOptions, open_cases
 from tests.nodes.analysis.command_line import HEART_BPM, SPECTRUM_CHAIN, Page, save, save_iq, sleeper, typed
 from tests.nodes.evaluation.sensors import ecg, ppg
 
@@ -95,6 +96,18 @@ def test_clocks_that_share_nothing_are_taken_to_start_together_with_a_warning(tm
     outcome = typed("evaluate", save_iq(tmp_path / "ann.csv", simulated), "--reference", beats)
 
     assert (outcome.status, "taken to start together" in outcome.errors) == (0, True)
+
+
+def test_a_foreign_clock_starts_at_the_waveforms_first_sample_for_its_events_too(tmp_path, simulated):
+    times_s = simulated.signal.times_s
+    leads_on = ecg(simulated.beats_s, 70, 100) * (times_s > 10)
+    paths = [tmp_path / "ann-events.csv", save(tmp_path / "ann-ecg.csv", time_s=times_s + UNIX_S, value=leads_on)]
+    paths[0].write_text(f"kind,start_s,end_s\napnea,{UNIX_S + 40},{UNIX_S + 56}\n")
+
+    (case,) = open_cases({save_iq(tmp_path / "ann.csv", simulated): paths}, {}, ReferenceOptions())
+
+    assert case.reference.events == (("apnea", 40, 56),)
+    assert case.reference.beats.times_s[-2] == pytest.approx(simulated.beats_s[simulated.beats_s < 70][-2], abs=0.05)
 
 
 @pytest.mark.parametrize("speed", [0.8, 1.25])

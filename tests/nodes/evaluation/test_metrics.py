@@ -66,6 +66,12 @@ def test_the_interval_error_of_jittered_beats_is_root_two_times_their_jitter():
     assert figures["interval_coverage"] == 1
 
 
+def test_twice_too_many_beats_cover_no_more_than_all_intervals():
+    true_s = np.arange(100.0)
+
+    assert score_beats(Cycles.at(np.arange(0, 100, 0.5)), Cycles.at(true_s)).figures()["interval_coverage"] == 1
+
+
 def test_an_event_is_found_once_and_one_that_touches_nothing_is_a_false_alarm():
     true = [Event("apnea", 100, 130), Event("apnea", 500, 520)]
     found = [Event("apnea", 104, 112), Event("apnea", 115, 131), Event("apnea", 900, 915)]
