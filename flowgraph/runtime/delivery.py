@@ -68,6 +68,11 @@ class Delivery:
         elif self._store is not None:
             self._in_the_way += self._store.earlier_files()
         if not overwrite and not (self._store and self._store.holds_nothing):
+            if self._settings.live and not self._settings.resuming and self._store and self._store.holds_a_run:
+                raise InputError(
+                    f"{self._store.folder} holds the results of a run; carry them on with --resume, "
+                    "choose another --out, or pass --overwrite to replace them"
+                )
             refuse_existing(*self._in_the_way)
 
     def open(self, graph: Graph) -> None:

@@ -76,6 +76,10 @@ class Store:
         self._plugins: Sequence[Plugin] = ()
         self._started = datetime.now(UTC).isoformat(timespec="seconds")
 
+    @property
+    def holds_a_run(self) -> bool:
+        return self._manifest.exists()
+
     def lock(self) -> None:
         try:
             self.folder.mkdir(parents=True, exist_ok=True)

@@ -114,6 +114,13 @@ def test_results_are_not_overwritten_unasked_and_other_files_never(tmp_path):
     assert (tmp_path / "notes.txt").read_text() == "mine"
 
 
+def test_a_live_run_into_the_folder_of_another_is_offered_to_resume(tmp_path):
+    run(toy_graph(1), duration_s=1, out=tmp_path)
+
+    with pytest.raises(InputError, match="carry them on with --resume"):
+        run(toy_graph(1), duration_s=1, out=tmp_path, realtime=True)
+
+
 def test_two_runs_cannot_share_a_folder(tmp_path):
     def intrude(*_):
         with pytest.raises(InputError, match="another run is writing"):
