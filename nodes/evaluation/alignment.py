@@ -1,6 +1,6 @@
 """The offset and drift between a reference's clock and the radar's, fitted from what both of them saw."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,11 @@ SEARCH_SPAN_S = 600.0
 
 # Random beats reach about 3.5 standard deviations above chance somewhere in a search.
 LEAST_SIGNIFICANCE = 5.0
+
+# The chest may move the ends of a fit from beats this far, judged by so many beats, levelled over so long.
+SHARPEN_S = 0.25
+SHARPEN_BEATS = 1000
+SHARPEN_LEVEL_S = 0.6
 
 # Below this, two waveforms or two rate curves have too little in common to be aligned by.
 LEAST_CORRELATION = 0.5
@@ -93,6 +98,28 @@ def _followed(fit: ClockFit, beats_s: FloatArray, reference_s: FloatArray, first
         if len(times_s) == len(beats_s):
             return fit
         span_s *= 2
+
+
+def sharpened(fit: ClockFit, chest: Series, reference_s: FloatArray) -> ClockFit:
+    """The drift near a fit's at which the chest's mean motion around the reference's beats is strongest.
+
+    An estimator may time one part of the beat at first and another later, which a fit from its beats takes for drift.
+    """
+    beats_s = reference_s * fit.stretch + fit.offset_s
+    beats_s = beats_s[(beats_s > chest.times_s[0]) & (beats_s < chest.times_s[-1])]
+    half_s = np.median(np.diff(beats_s)) / 2
+    beats_s = beats_s[:: 1 + len(beats_s) // SHARPEN_BEATS]
+    middle_s, around_s = float(beats_s.mean()), np.arange(-half_s, half_s, OFFSET_STEP_S)
+    length = round(SHARPEN_LEVEL_S / np.median(np.diff(chest.times_s)))
+    speed = np.nan_to_num(_levelled(np.diff(chest.values), max(length, 3)))
+
+    def strength(stretch: float) -> float:
+        times_s = (middle_s + stretch * (beats_s - middle_s))[:, None] + around_s
+        return float(np.interp(times_s, chest.times_s[1:], speed).mean(axis=0).var())
+
+    stretch = float(max(1 + np.linspace(-SHARPEN_S, SHARPEN_S, 251) / (beats_s[-1] - middle_s), key=strength))
+    offset_s = middle_s + stretch * (fit.offset_s - middle_s)
+    return replace(fit, offset_s=offset_s, drift_ppm=1e6 * (fit.stretch * stretch - 1))
 
 
 def align_waveforms(chest: Series, belt: Series, max_offset_s: float, drift: bool) -> ClockFit | None:

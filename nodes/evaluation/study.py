@@ -10,7 +10,7 @@ import flowgraph
 from flowgraph import Graph, InputError, RunError
 from nodes.analysis.graphs import FRONT_END, fit_graph
 from nodes.analysis.readings import BREATHING, HEART, RATES, Readings, readings_by_bed
-from nodes.evaluation.alignment import ClockFit, align_beats, align_rates, align_waveforms
+from nodes.evaluation.alignment import ClockFit, align_beats, align_rates, align_waveforms, sharpened
 from nodes.evaluation.cases import Case
 from nodes.evaluation.cycles import Cycles
 from nodes.evaluation.metrics import BeatTally, EventTally, Figures, RateTally, score_beats, score_events
@@ -129,7 +129,7 @@ def run_study(
     progress: Callable[[float, float | None], None] = lambda done, total: None,
 ) -> Study:
     """Run and score. Each recording gets one clock for all graphs, fitted from the graph that shows it best."""
-    wants_chest = rules.align != "none" and any(case.reference.chest for case in cases)
+    wants_chest = rules.align == "drift" or (rules.align != "none" and any(case.reference.chest for case in cases))
     readings = {}
     for index, (name, graph) in enumerate(graphs.items()):
 
@@ -210,13 +210,20 @@ def _fit_clock(case: Case, runs: Sequence[tuple[Readings, float]], rules: Rules)
     """From beats if possible, else from a belt's waveform, else from the rates."""
     reference, search = case.reference, (rules.max_offset_s, rules.align == "drift")
 
+    def chest_of(readings: Readings, lag_s: float) -> Series | None:
+        times_s = readings.column(FRONT_END)
+        return Series(times_s - lag_s, readings.column(FRONT_END, "value")) if len(times_s) > 1 else None
+
     def by_beats(readings: Readings, lag_s: float) -> ClockFit | None:
-        beats = reference.beats
-        return None if beats is None else align_beats(readings.column("beats"), beats.times_s, *search)
+        if reference.beats is None:
+            return None
+        fit = align_beats(readings.column("beats"), reference.beats.times_s, *search)
+        chest = chest_of(readings, lag_s)
+        return sharpened(fit, chest, reference.beats.times_s) if fit and fit.drift_ppm and chest else fit
 
     def by_waveform(readings: Readings, lag_s: float) -> ClockFit | None:
-        chest = Series(readings.column(FRONT_END) - lag_s, readings.column(FRONT_END, "value"))
-        return align_waveforms(chest, reference.chest, *search) if reference.chest and len(chest.times_s) > 1 else None
+        chest = chest_of(readings, lag_s)
+        return align_waveforms(chest, reference.chest, *search) if reference.chest and chest else None
 
     def by_rates(readings: Readings, lag_s: float) -> ClockFit | None:
         times_s = readings.times_s

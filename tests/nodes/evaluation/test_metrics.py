@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from nodes.evaluation.alignment import align_beats, align_rates, align_waveforms
+from nodes.evaluation.alignment import align_beats, align_rates, align_waveforms, sharpened
 from nodes.evaluation.cycles import Cycles
 from nodes.evaluation.metrics import RateTally, agreement, score_beats, score_events
 from nodes.evaluation.reference import Event, Series
@@ -123,3 +123,14 @@ def test_rate_curves_are_aligned_to_a_fraction_of_a_second():
     )
 
     assert fit.offset_s == pytest.approx(3.4, abs=0.2)
+
+
+def test_beats_that_are_timed_ever_later_are_no_drift_once_the_chest_is_asked():
+    true_s, times_s = beat_times(70, 300), np.arange(300 * 50) / 50
+    pulses = np.exp(-(((times_s[:, None] - true_s * 1.0005) / 0.05) ** 2)).sum(axis=1)
+    chest = Series(times_s, pulses + np.random.default_rng(0).normal(0, 0.1, len(times_s)))
+
+    fit = align_beats(true_s * 1.0005 + np.linspace(0, 0.09, len(true_s)), true_s, 5, True)
+
+    assert fit.drift_ppm == pytest.approx(800, abs=30)
+    assert sharpened(fit, chest, true_s).drift_ppm == pytest.approx(500, abs=20)
