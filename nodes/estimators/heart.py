@@ -65,8 +65,9 @@ class Heart(Node, type="estimate.heart"):
             if still.vacated and self.monitor.has_seen_motion:
                 beats += self._beat_rows(still.time_s, self.monitor.take_beats(at_end=True))
                 self.monitor = HeartMonitor.start(self.range_bpm)
-            reading = self.monitor.advance(still.time_s, self._features(still, bpm), self.min_confidence)
-            rates.append({"time_s": still.time_s, **reading})
+            if not (len(still.speed) and self.monitor.may_skip(still.time_s)):
+                self.monitor.advance(still.time_s, self._features(still, bpm), self.min_confidence)
+            rates.append({"time_s": still.time_s, **self.monitor.reading})
             beats += self._beat_rows(still.time_s, self.monitor.take_beats())
         return rates, beats
 

@@ -64,6 +64,11 @@ LEAP_OCTAVES = 0.36
 OCTAVE_DOUBT_S = 8.0
 EXACT_OCTAVE = 0.06
 
+# A rate this sure, that moves by less than this share each second, stands for the next odd second too. That second is
+# not lost, since the next window holds it, and this saves over a quarter of the work.
+STEADY_CONFIDENCE = 0.99
+STEADY_SHARE = 0.004
+
 # Two sightings of a beat are the same if they are this near.
 SAME_BEAT_S = 0.04
 
@@ -123,6 +128,7 @@ class HeartMonitor:
 
     Attributes:
         shown: When a rate was last given, and the tracker's rate then.
+        reading: The columns of the latest rate, and `steady` whether they may stand for another second.
         sighting: The latest window with a sure rate, until its beats have been given.
         learned_s: The last beat that the template has had.
         reported_s: The last beat that `take_beats` has given.
@@ -136,6 +142,8 @@ class HeartMonitor:
     period_s: float = 1.0
     time_s: float = 0.0
     shown: tuple[float, float] = (-math.inf, 1.0)
+    reading: dict[str, float] = field(default_factory=dict)
+    steady: bool = False
     sighting: Sighting | None = None
     learned_s: float = -math.inf
     reported_s: float = -math.inf
@@ -148,15 +156,23 @@ class HeartMonitor:
     def has_seen_motion(self) -> bool:
         return self.periodicity.windows > 0
 
-    def advance(self, time_s: float, features: Features | None, min_confidence: float) -> dict[str, float]:
-        """Take the window that ends at `time_s`, one second after the last, and return the columns of a rate."""
-        self.time_s = time_s
-        if features is None:
-            if self.has_seen_motion:
-                self._coast()
-            return {}
+    def may_skip(self, time_s: float) -> bool:
+        """Whether `reading` stands for this second as well."""
+        return self.steady and round(time_s) % 2 == 1
 
-        belief = self._track(features)
+    def advance(self, time_s: float, features: Features | None, min_confidence: float) -> None:
+        """Take the window that ends at `time_s`, and set `reading`. Only a second that `may_skip` is left out."""
+        seconds = round(time_s - self.time_s) if self.steady else 1
+        before_bpm, self.time_s = self.reading.get("rate_bpm", math.nan), time_s
+        self.reading = {} if features is None else self._read(features, seconds, min_confidence)
+        for _ in range(seconds if features is None and self.has_seen_motion else 0):
+            self._coast()
+
+        moved = abs(self.reading.get("rate_bpm", math.nan) / before_bpm - 1) / seconds
+        self.steady = moved < STEADY_SHARE and self.reading["confidence"] > STEADY_CONFIDENCE
+
+    def _read(self, features: Features, seconds: int, min_confidence: float) -> dict[str, float]:
+        belief = self._track(features, seconds)
         self.period_s = 60 / belief.rate_bpm
 
         beats, evidence = self._find_beats(features)
@@ -177,8 +193,8 @@ class HeartMonitor:
         if disputed and stray(beats, self.period_s * FEATURE_HZ) > ASTRAY_INTERVALS:
             return {}
 
-        self.shown = (time_s, belief.rate_bpm)
-        self.sighting = Sighting(time_s, self.period_s, features.wave, beats, evidence[beats])
+        self.shown = (self.time_s, belief.rate_bpm)
+        self.sighting = Sighting(self.time_s, self.period_s, features.wave, beats, evidence[beats])
         return {"rate_bpm": rate_bpm, "confidence": confidence}
 
     def take_beats(self, at_end: bool = False) -> list[tuple[float, float]]:
@@ -218,11 +234,12 @@ class HeartMonitor:
         self.template.beats = min(self.template.beats, max(FEWEST_BEATS - 1, self.template.beats / 2))
         self.presence.fade()
 
-    def _track(self, features: Features) -> Belief:
-        # The template has not learned from this second, so it is a fair prediction of it.
-        unlearned = features.channels[:, -(FEATURE_HZ + 2 * REACH + EDGE) :].copy()
+    def _track(self, features: Features, seconds: int) -> Belief:
+        # The template has not learned from these seconds, so it is a fair prediction of them.
+        fresh = seconds * FEATURE_HZ
+        unlearned = features.channels[:, -(fresh + 2 * REACH + EDGE) :].copy()
         evidence = self.template.evidence(unlearned, self.period_s * FEATURE_HZ, self.template.trust)
-        beat_odds = _beat_odds(evidence[REACH : REACH + FEATURE_HZ])
+        beat_odds = _beat_odds(evidence[REACH : REACH + fresh])
 
         grid = rate_grid(*self.range_bpm)
         scores = self.periodicity.scores(features.channels, self.range_bpm, features.breathing_bpm)
@@ -232,7 +249,7 @@ class HeartMonitor:
         period = self.period_s * FEATURE_HZ
         if self.template.beats < FEWEST_BEATS:
             self.template.challenge(features, period, POLARITIES)
-        elif round(self.time_s) % CHALLENGE_S == 1:
+        elif round(self.time_s) % CHALLENGE_S == 2:
             self.template.challenge(features, period, [POLARITIES[round(self.time_s) % len(POLARITIES)]])
 
         beats, evidence = self.template.find(features, period)

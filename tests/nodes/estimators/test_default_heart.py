@@ -71,6 +71,16 @@ def test_the_higher_harmonics_of_pointed_breaths_are_no_heartbeat(breathing):
     assert np.isnan(heart_bpm(chain, 0)).all()
 
 
+def test_a_steady_rate_stands_for_two_seconds_and_a_changing_one_does_not():
+    time_s = times(90, 100)
+    beats_s = beat_times(90, lambda at_s: np.interp(at_s, [45, 90], [70, 115]), jitter=0.005)
+    chain = run_chain(sine(time_s, 14, 3) + pulses(time_s, beats_s) + noise(time_s), 100)
+    steady, rising = heart_bpm(chain, 20, 43), heart_bpm(chain, 60, 90)
+
+    assert (steady[::2] == steady[1::2]).all()
+    assert (np.diff(rising) > 0).all()
+
+
 def test_heart_sounds_alone_give_the_rate():
     time_s = times(40, 100)
     sounds = pulses(time_s, beat_times(40, 77), 0.05, 0.025) * np.sin(2 * np.pi * 31 * time_s)
