@@ -32,8 +32,10 @@ LONGEST_IDLE_S = 0.25
 LONGEST_LIVE_WORK_S = 0.075
 LONGEST_REPLAY_WORK_S = 0.5
 
-# After a crash, a bed makes up at most this much. Each checkpoint costs about as much as a second of the bed.
+# After a crash, a bed makes up at most this much. Each checkpoint costs about as much as a second of the bed, so a
+# shard that would take more of them a second than the second figure waits up to twice as long.
 CHECKPOINT_EVERY_S = 15.0
+CHECKPOINTS_A_SECOND = 8
 
 # Real radars do not keep step. Paced beds that did would wait for each other, above all in the seconds in which their
 # nodes have more to do. So their clocks start one after another.
@@ -134,7 +136,7 @@ class Shard:
                 # A bed that has run before got its whole seconds then.
                 turn = index / len(assignments) + (0 if assignment.reached_s else index % seconds)
                 tenant.started_at = assignment.started_at or now + turn - assignment.reached_s
-                tenant.checkpoint_at = now + CHECKPOINT_EVERY_S * (0.25 + 0.75 * (index * 0.618 % 1))
+                tenant.checkpoint_at = now + self._checkpoint_every_s * (0.25 + 0.75 * (index * 0.618 % 1))
                 with self._guarding(tenant):
                     tenant.bed.start(tenant.started_at, assignment)
                     tenant.first_s = tenant.bed.reached_s
@@ -222,8 +224,12 @@ class Shard:
             report.queued["source"] += sum(feed.queued for feed in bed.feeds)
             report.queued["pool"] += bed.queued_for_pools()
         if tenant.checkpoint_at <= now and bed.replayable:
-            tenant.checkpoint_at = now + CHECKPOINT_EVERY_S
+            tenant.checkpoint_at = now + self._checkpoint_every_s
             self._checkpoint(bed)
+
+    @property
+    def _checkpoint_every_s(self) -> float:
+        return min(max(CHECKPOINT_EVERY_S, len(self._tenants) / CHECKPOINTS_A_SECOND), 2 * CHECKPOINT_EVERY_S)
 
     def _checkpoint(self, bed: Bed) -> None:
         try:

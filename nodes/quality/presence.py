@@ -21,7 +21,9 @@ from nodes.quality.life import MIN_FALL, has_rhythm, shows_life, step_spectrum
 WINDOW_S = 20
 SHORTEST_S = 3
 
-# They are sought every second while the matter is open, and this often once it is settled.
+# They are sought every second while the matter is open, and this often once someone has been found, has stayed, or is
+# not there.
+NEWCOMER_EVERY_S = 2
 OCCUPIED_EVERY_S = 10
 EMPTY_EVERY_S = 3
 
@@ -145,8 +147,11 @@ class Presence:
     def _is_due(self) -> bool:
         if self._verdict == "absent":
             return self._age_s % EMPTY_EVERY_S == 0
-        settled = self._verdict == "measuring" and not self.disturbed and self._age_s > EMPTY_AFTER_S
-        return not settled or self._age_s % OCCUPIED_EVERY_S == 0
+        if self._verdict != "measuring" or self.disturbed or self._age_s <= SURELY_EMPTY_AFTER_S + NEWCOMER_EVERY_S:
+            return True
+        if self._age_s <= EMPTY_AFTER_S:
+            return (EMPTY_AFTER_S - self._age_s) % NEWCOMER_EVERY_S == 0
+        return self._age_s % OCCUPIED_EVERY_S == 0
 
     def _judge(self, window: ComplexArray) -> str:
         shape = recognise(window, self.rate_hz)
