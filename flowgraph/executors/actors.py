@@ -14,6 +14,9 @@ from flowgraph.runtime.messages import Orders, Report, Settings
 # A node that warns of every chunk must not swamp the driver.
 MAX_MESSAGES_A_TICK = 100
 
+# Chunks are freed as they go. With Python's usual 700, the collector took 4% of a shard's time to find nothing.
+OBJECTS_BETWEEN_COLLECTIONS = 50_000
+
 
 def _settle_in(folder: str) -> None:
     threadpool_limits(1)
@@ -36,6 +39,7 @@ class Shard(shard.Shard):
     def __init__(self, settings: Settings, folder: str) -> None:
         super().__init__(settings)
         _settle_in(folder)
+        gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
         self._forwarder = _Forwarder()
         logging.getLogger("flowgraph").addHandler(self._forwarder)
 

@@ -24,12 +24,12 @@ from flowgraph.runtime.warmup import rehearse
 
 log = logging.getLogger("flowgraph")
 
-# A tick costs a millisecond or two of messaging, and a result waits for up to one tick.
-TICK_S = 0.075
+# A tick costs several milliseconds of messaging and cold caches, and a result waits for up to one tick.
+TICK_S = 0.09
 
 # A shard reports at least this often, whether it is idle or has more to do.
 LONGEST_IDLE_S = 0.25
-LONGEST_LIVE_WORK_S = 0.075
+LONGEST_LIVE_WORK_S = 0.09
 LONGEST_REPLAY_WORK_S = 0.5
 
 # After a crash, a bed makes up at most this much. Each checkpoint costs about as much as a second of the bed, so a
@@ -168,7 +168,7 @@ class Shard:
         deadline = time.perf_counter() + (LONGEST_LIVE_WORK_S if live else LONGEST_REPLAY_WORK_S)
         waiting = deque(due)
         while waiting:
-            cohort = next_cohort(waiting)
+            cohort = next_cohort(waiting, deadline - time.perf_counter())
             for name in (tenant.bed.plan.id for tenant in cohort):
                 self._tenants[name] = self._tenants.pop(name)  # those that get no turn this tick are first in the next
             waiting += [tenant for tenant in self._advance(cohort, until_s) if tenant.bed.due_at <= now]

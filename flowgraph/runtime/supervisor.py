@@ -175,6 +175,7 @@ class Supervisor:
             self._tend(fleet)
 
         if self.settings.live:
+            self._send_ticks(fleet)  # so that the shards do not wait for the sinks
             self.delivery.deliver()
         elif self._round_is_over(fleet):
             self._until_s += max(1.0, min(LONGEST_ROUND_S, ROUND_BED_S // len(self.beds)))

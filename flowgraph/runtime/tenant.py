@@ -11,7 +11,7 @@ from flowgraph.runtime.outbox import Exporter
 # Beds go through their nodes side by side, so that a node finds its code in the processor's caches, which saves a sixth
 # of the time. A cohort is so many beds, or as many as took this long for their last turns.
 COHORT_BEDS = 32
-COHORT_S = 0.04
+COHORT_S = 0.1
 
 
 @dataclass(eq=False)
@@ -36,9 +36,10 @@ class Tenant:
         return Progress(self.bed.reached_s, self.length_s, self.started_at, self.cost, dict(self.exporter.marks))
 
 
-def next_cohort(waiting: deque[Tenant]) -> list[Tenant]:
+def next_cohort(waiting: deque[Tenant], left_s: float) -> list[Tenant]:
+    """The next bed, and as many more as should be done in the time that is left."""
     cohort = [waiting.popleft()]
-    expected_s = cohort[0].turn_s
-    while waiting and len(cohort) < COHORT_BEDS and (expected_s := expected_s + waiting[0].turn_s) < COHORT_S:
+    left_s = min(left_s, COHORT_S) - cohort[0].turn_s
+    while waiting and len(cohort) < COHORT_BEDS and (left_s := left_s - waiting[0].turn_s) > 0:
         cohort.append(waiting.popleft())
     return cohort

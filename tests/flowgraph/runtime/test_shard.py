@@ -21,6 +21,7 @@ def shard_after_a_second(beds):
 
 def test_beds_take_each_step_side_by_side_and_one_that_fails_leaves_the_others_their_rows(monkeypatch):
     monkeypatch.setattr("flowgraph.runtime.tenant.COHORT_S", 1e9)
+    monkeypatch.setattr("flowgraph.runtime.shard.LONGEST_REPLAY_WORK_S", 1e3)
     shard = shard_after_a_second(3)
     steps, push = [], NodeRunner.push
 
