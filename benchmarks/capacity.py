@@ -2,7 +2,7 @@
 
 Each run is watched from outside for a minute. Latency counts from the first row, and its quantiles are the upper bounds
 of the histogram's buckets. CPU is that of the last 20 s, when the chain's windows are full. It and the memory are those
-of every process, Ray's own included.
+of every process, Ray's own included. A textbook chain in SciPy is timed before and after, to show the machine's speed.
 
 python -m benchmarks.capacity [--workers 1 2] [--beds 10 100 500]
 """
@@ -14,6 +14,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from benchmarks.cpu import textbook_ms
 from benchmarks.watching import WatchedRun, print_row
 
 SETTLE_S = 40
@@ -31,6 +32,7 @@ class Figures:
     start_up_s: float
     counts: Counter[tuple[str, ...]]
     cpu_ms_a_row: float
+    peer_ms: float
     memory_mb: float
     overloaded: bool
 
@@ -56,6 +58,7 @@ class Figures:
 
 
 def measure(beds: int, workers: int) -> Figures:
+    peer_ms = textbook_ms()
     with (
         tempfile.TemporaryDirectory() as out,
         WatchedRun("ward", "--beds", beds, "--workers", workers, "--out", out) as run,
@@ -68,7 +71,8 @@ def measure(beds: int, workers: int) -> Figures:
         time.sleep(MEASURE_S)
         after, cpu_s = run.metrics(), run.cpu_s() - cpu_before_s
         rows = max((after - before)[f"{LATENCY}_count",], 1)
-        return Figures(start_up_s, after, 1000 * cpu_s / rows, run.memory_mb(), "overloaded" in run.log)
+        memory_mb, overloaded = run.memory_mb(), "overloaded" in run.log
+    return Figures(start_up_s, after, 1000 * cpu_s / rows, (peer_ms + textbook_ms()) / 2, memory_mb, overloaded)
 
 
 def up_to_the_limit(workers: int) -> Iterator[tuple[int, Figures]]:
@@ -89,7 +93,7 @@ def main() -> None:
 
     print_row(
         *("Workers", "Beds", "Within 250 ms", "p50, p99 ms", "Dropped", "CPU ms a bed-second"),
-        *("Memory MB", "MB a bed", "Start-up s"),
+        *("Textbook ms", "Memory MB", "MB a bed", "Start-up s"),
         heading=True,
     )
     for workers in options.workers:
@@ -101,7 +105,8 @@ def main() -> None:
             print_row(
                 *(workers, f"{beds}{' (overloaded)' * figures.overloaded}", f"{figures.timely:.1%}"),
                 f"{figures.quantile_ms(0.5):.0f}, {figures.quantile_ms(0.99):.0f}",
-                *(f"{figures.dropped:.0f}", f"{figures.cpu_ms_a_row:.2f}", f"{figures.memory_mb:.0f}"),
+                *(f"{figures.dropped:.0f}", f"{figures.cpu_ms_a_row:.2f}"),
+                *(f"{figures.peer_ms:.2f}", f"{figures.memory_mb:.0f}"),
                 *("" if more_mb is None else f"{more_mb:.2f}", f"{figures.start_up_s:.1f}"),
             )
 

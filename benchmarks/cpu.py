@@ -36,8 +36,9 @@ def run_seconds(shard: Shard, seconds: range) -> Tally:
     return tally
 
 
-def textbook_ms(iq: np.ndarray) -> float:
+def textbook_ms() -> float:
     """Arctangent, two band-passes and the tallest peak of each. It has no quality gate, beats or events."""
+    iq = np.exp(1j * np.sin(np.arange(1000 * RATE_HZ) / 60))
     bands = [signal.butter(4, band, "band", fs=RATE_HZ, output="sos") for band in ((0.1, 0.7), (0.8, 3))]
     memories = [np.zeros((len(sos), 2)) for sos in bands]
     windows = [np.zeros(seconds * RATE_HZ) for seconds in (30, 15)]
@@ -61,7 +62,7 @@ def main(name: str = "ward") -> None:
     began = time.process_time()
     tally = run_seconds(shard, range(WARM_S, WARM_S + TIMED_S))
     total_ms = 1000 * (time.process_time() - began) / (BEDS * TIMED_S)
-    peer_ms = textbook_ms(np.exp(1j * np.sin(np.arange(1000 * RATE_HZ) / 60)))
+    peer_ms = textbook_ms()
 
     # Nodes are timed by the clock, so their times are scaled to the CPU time of the whole.
     clock_s = sum(times.total for times in tally.node_times.values())
