@@ -64,6 +64,10 @@ LEAP_OCTAVES = 0.36
 OCTAVE_DOUBT_S = 8.0
 EXACT_OCTAVE = 0.06
 
+# It is withheld for this long if it has halved to within this share of the breathing rate, or of twice that.
+BREATHING_DOUBT_S = 25.0
+NEAR_BREATHING = 0.1
+
 # A rate this sure, that moves by less than this share each second, stands for the next odd second too. That second is
 # not lost, since the next window holds it, and this saves over a quarter of the work.
 STEADY_CONFIDENCE = 0.99
@@ -185,7 +189,7 @@ class HeartMonitor:
         if len(recent) < 3 or _has_faded(own_evidence):
             self.presence.fade()
             return {}
-        if confidence < min_confidence or self._is_slip(belief.rate_bpm):
+        if confidence < min_confidence or self._is_slip(belief.rate_bpm, features.breathing_bpm):
             return {}
 
         rate_bpm = _mean_rate_bpm(recent.tolist(), own_evidence, evidence)
@@ -219,13 +223,17 @@ class HeartMonitor:
             before_s = beat_s
         return beats
 
-    def _is_slip(self, rate_bpm: float) -> bool:
+    def _is_slip(self, rate_bpm: float, breathing_bpm: float) -> bool:
         """Whether the rate has just leapt in a way that is more often a slip to a related rate than true."""
         shown_s, shown_bpm = self.shown
         octaves = abs(math.log2(rate_bpm / shown_bpm))
         if self.periodicity.record < STRONG_RECORD:
             return octaves > LEAP_OCTAVES and self.time_s - shown_s < LEAP_DOUBT_S
-        return abs(octaves - 1) < EXACT_OCTAVE and self.time_s - shown_s < OCTAVE_DOUBT_S
+        if abs(octaves - 1) >= EXACT_OCTAVE:
+            return False
+
+        on_breathing = any(abs(rate_bpm / (order * breathing_bpm) - 1) < NEAR_BREATHING for order in (1, 2))
+        return self.time_s - shown_s < (BREATHING_DOUBT_S if on_breathing and rate_bpm < shown_bpm else OCTAVE_DOUBT_S)
 
     def _coast(self) -> None:
         """Let a second pass unseen. The person may lie differently after it, so the old template loses weight."""

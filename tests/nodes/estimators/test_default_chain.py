@@ -64,6 +64,14 @@ def test_the_two_sharp_corners_of_each_breath_are_no_heartbeat(seed):
     assert np.isnan(column(results["vitals"], "heart_rate_bpm")).all()
 
 
+@pytest.mark.parametrize("seed", [98, 168])
+def test_breathing_that_passes_half_a_neonates_heart_rate_raises_no_bradycardia(seed):
+    run = run_bed(seed=seed, patient="neonate")
+
+    assert np.nanmax(rate_errors(*run, "heart_rate_bpm")) < 3
+    assert "bradycardia" not in run[0]["events"]["kind"].to_pylist()
+
+
 def test_the_shipped_chain_gives_every_table_and_takes_the_apnea_time():
     nodes = {
         "radar": {"type": "source.simulated_cw", "length_s": 70.5, "scene": "apnea@40+8", "breathing_bpm": 18},
