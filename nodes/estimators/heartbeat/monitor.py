@@ -69,7 +69,7 @@ BREATHING_DOUBT_S = 25.0
 NEAR_BREATHING = 0.1
 
 # A rate this sure, that moves by less than this share each second, stands for the next odd second too. That second is
-# not lost, since the next window holds it, and this saves over a quarter of the work.
+# not lost, since the next window holds it, and this saves about a quarter of the work.
 STEADY_CONFIDENCE = 0.99
 STEADY_SHARE = 0.004
 
