@@ -159,10 +159,6 @@ class Bed:
                 yield from self._flow(step, chunks, tally, observe)
         self._schedule()
 
-    def advance(self, until_s: float, tally: Tally, observe: Observer) -> bool:
-        """Take a whole turn, and return whether there was anything to do."""
-        return bool(list(self.turn(until_s, tally, observe)))
-
     def end(self, tally: Tally, observe: Observer) -> None:
         """Pass on what devices have already sent, and then the end of every stream."""
         for step in self._feeds:

@@ -28,7 +28,7 @@ def rehearse(plan: BedPlan, settings: Settings) -> None:
         ) as bed:
             bed.build({}, ())
             bed.open()
-            while nodes and bed.advance(math.inf, Tally(), lambda _: None):
+            while nodes and list(bed.turn(math.inf, Tally(), lambda _: None)):
                 pass
 
 

@@ -72,9 +72,8 @@ class Vitals(Node, type="estimate.vitals"):
             self.latest["heart"].advance(heart, time_s)
             rows.append({**self._row(time_s, bed_state), "quality": round(score, CONFIDENCE_DIGITS)})
 
-        if not rows or rows[-1]["time_s"] < quality.until_s:
-            self.latest["resp"].advance(breathing, math.inf)
-            self.latest["heart"].advance(heart, math.inf)
+        self.latest["resp"].advance(breathing, math.inf)
+        self.latest["heart"].advance(heart, math.inf)
         return rows
 
     def _row(self, time_s: float, bed_state: str) -> dict[str, Any]:
