@@ -18,13 +18,14 @@ from typing import Any
 import numpy as np
 
 from flowgraph import Graph, InputError
-from nodes.analysis.beds import open_beds
-from nodes.evaluation.cases import Case, ReferenceOptions, open_cases
-from nodes.evaluation.pairing import pair_up
-from nodes.evaluation.reference import Event, Reference, Series
-from nodes.evaluation.study import DEFAULT, Rules, Score, fit_graphs, run_study
-from nodes.reports.page import percent
 from nodes.shipped import GRAPHS
+from nodes.tools.analysis.beds import open_beds
+from nodes.tools.analysis.readings import Event
+from nodes.tools.evaluation.cases import Case, ReferenceOptions, open_cases
+from nodes.tools.evaluation.pairing import pair_up
+from nodes.tools.evaluation.reference import Reference, Series
+from nodes.tools.evaluation.study import DEFAULT, Rules, Score, fit_graphs, run_study
+from nodes.tools.reports.page import percent
 
 PAGE = Path(__file__).parent.parent / "docs" / "accuracy.md"
 TABLE = re.compile(r"(?<=<!-- table -->\n).*(?=<!-- end of table -->)", re.DOTALL)
@@ -116,14 +117,14 @@ def interval_error(scores: Scores) -> str:
 
 
 def empty_room(scores: Scores) -> str:
-    heart, breathing = (tally.estimates for tally in scores["empty-room-radar"].rates.values())
+    heart, breathing = (comparison.estimates for comparison in scores["empty-room-radar"].rates.values())
     return percent(float(np.mean(np.isfinite(heart) | np.isfinite(breathing))))
 
 
 def holds_found(scores: Scores) -> str:
-    tallies = [score.events["apnea"] for score in scores.values()]
-    found = [tally.found for tally in tallies if tally.references]
-    raised = [tally.false_alarms > 0 for tally in tallies if not tally.references]
+    comparisons = [score.events["apnea"] for score in scores.values()]
+    found = [comparison.found for comparison in comparisons if comparison.references]
+    raised = [comparison.false_alarms > 0 for comparison in comparisons if not comparison.references]
     return f"{sum(found)}/{len(found)}; {sum(raised)}/{len(raised)}"
 
 

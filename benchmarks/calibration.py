@@ -10,9 +10,9 @@ import numpy as np
 
 from benchmarks.watching import print_row
 from nodes.calibration import fit_ellipse, fit_ellipse_algebraic
-from nodes.calibration.centres import CENTRES
+from nodes.calibration.published.centres import CENTRES
 from nodes.demodulation import demodulate_arctangent
-from nodes.simulation.cw import unbalance
+from nodes.simulation.radars.receiver import unbalance
 
 GAIN, SKEW_RAD, NOISE, POINTS, RUNS = 1.2, math.radians(20), 0.015, 1001, 100
 STARTS_DEG = range(0, 180, 15)

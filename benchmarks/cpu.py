@@ -16,8 +16,8 @@ from threadpoolctl import threadpool_limits
 
 import flowgraph
 from benchmarks.watching import print_row
-from flowgraph.runtime.messages import Assignment, Orders, Settings, Tally
-from flowgraph.runtime.shard import Shard
+from flowgraph.runtime.messages import Assignment, Counters, Orders, Settings
+from flowgraph.runtime.shard.shard import Shard
 
 BEDS = 100
 WARM_S = 40
@@ -25,15 +25,15 @@ TIMED_S = 60
 RATE_HZ = 100
 
 
-def run_seconds(shard: Shard, seconds: range) -> Tally:
-    tally = Tally()
+def run_seconds(shard: Shard, seconds: range) -> Counters:
+    counters = Counters()
     for second in seconds:
         settled = False
         while not settled:
             report = shard.tick(Orders(until_s=second + 1))
-            tally.add(report.tally)
+            counters.add(report.counters)
             settled = report.settled
-    return tally
+    return counters
 
 
 def textbook_ms() -> float:
@@ -60,14 +60,14 @@ def main(name: str = "ward") -> None:
     run_seconds(shard, range(WARM_S))
 
     began = time.process_time()
-    tally = run_seconds(shard, range(WARM_S, WARM_S + TIMED_S))
+    counters = run_seconds(shard, range(WARM_S, WARM_S + TIMED_S))
     total_ms = 1000 * (time.process_time() - began) / (BEDS * TIMED_S)
     peer_ms = textbook_ms()
 
     # Nodes are timed by the clock, so their times are scaled to the CPU time of the whole.
-    clock_s = sum(times.total for times in tally.node_times.values())
+    clock_s = sum(times.total for times in counters.node_times.values())
     print_row("Node", "ms a bed-second", heading=True)
-    for node, times in tally.node_times.items():
+    for node, times in counters.node_times.items():
         print_row(node, f"{total_ms * times.total / clock_s:.3f}")
     print_row("**All**", f"**{total_ms:.2f}**")
     print(f"\nThat is {total_ms / peer_ms:.2f} times the textbook chain in SciPy, which takes {peer_ms:.2f} ms.")

@@ -13,10 +13,10 @@ from functools import partial
 import numpy as np
 
 from nodes.arrays import FloatArray
-from nodes.estimators.counting import prominent_peaks
+from nodes.dsp.extrema import prominent_peaks
+from nodes.dsp.smoothing import zero_phase
 from nodes.separation import svd_matched_filter
-from nodes.separation.singular import IWATA_BAND_HZ, IWATA_POLES
-from nodes.separation.smoothing import zero_phase
+from nodes.separation.subspace.svd import IWATA_BAND_HZ, IWATA_POLES
 from nodes.simulation import iwata_breath
 
 RATE_HZ = 100

@@ -15,7 +15,7 @@ from scipy.signal import lfilter
 
 from nodes.arrays import FloatArray
 from nodes.bands import BREATHING_BAND_HZ
-from nodes.estimators.spectral import fft_rate, iaa_rate
+from nodes.estimators.published.spectral import fft_rate, iaa_rate
 from nodes.separation import (
     Decomposition,
     ceemdan,

@@ -11,17 +11,17 @@ from pydantic import Field
 
 import flowgraph
 from flowgraph import Output, Source, StreamType
-from flowgraph.streams import Array
+from flowgraph.core.streams import Array
 from flowgraph.testing import run_node
 from nodes.kinds import CHIRPS
 from nodes.ranging import bin_by_coherence, bin_by_magnitude, bin_by_phase_variance
-from nodes.ranging.clutter import Clutter
 from nodes.ranging.fft import RangeFft
-from nodes.ranging.movement import THRESHOLDS, Movement
 from nodes.ranging.profiles import distances_m, gate
+from nodes.ranging.published.clutter import Clutter
+from nodes.ranging.published.movement import THRESHOLDS, Movement
 from nodes.simulation import simulate_fmcw
+from nodes.simulation.radars.fmcw import SimulatedFmcw, beat_signals
 from nodes.simulation.waveform import WAVEFORMS
-from nodes.sources.simulated_fmcw import SimulatedFmcw, beat_signals
 
 SEGMENT_S = 90
 RATE_HZ = 20

@@ -8,43 +8,43 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from flowgraph.core.inbox import Inbox as Inbox
+    from flowgraph.core.kernels import kernel as kernel
+    from flowgraph.core.node import Context as Context
+    from flowgraph.core.node import InputPath as InputPath
+    from flowgraph.core.node import Node as Node
+    from flowgraph.core.node import Table as Table
+    from flowgraph.core.node import state as state
+    from flowgraph.core.ports import Input as Input
+    from flowgraph.core.ports import Inputs as Inputs
+    from flowgraph.core.ports import OptionalInput as OptionalInput
+    from flowgraph.core.ports import Output as Output
+    from flowgraph.core.sources import LiveSource as LiveSource
+    from flowgraph.core.sources import Source as Source
+    from flowgraph.core.streams import INSTANT_S as INSTANT_S
+    from flowgraph.core.streams import ROWS as ROWS
+    from flowgraph.core.streams import SIGNAL as SIGNAL
+    from flowgraph.core.streams import Display as Display
+    from flowgraph.core.streams import Kind as Kind
+    from flowgraph.core.streams import Rows as Rows
+    from flowgraph.core.streams import Signal as Signal
+    from flowgraph.core.streams import StreamType as StreamType
+    from flowgraph.core.streams import samples_before as samples_before
+    from flowgraph.core.ward_nodes import WardNode as WardNode
+    from flowgraph.core.windows import Hold as Hold
+    from flowgraph.core.windows import WindowNode as WindowNode
+    from flowgraph.core.windows import Windows as Windows
     from flowgraph.errors import InputError as InputError
     from flowgraph.errors import RunError as RunError
     from flowgraph.graph.load import load as load
     from flowgraph.graph.load import read_graph as read_graph
     from flowgraph.graph.plan import BedPlan as BedPlan
     from flowgraph.graph.plan import Graph as Graph
-    from flowgraph.inbox import Inbox as Inbox
-    from flowgraph.kernels import kernel as kernel
-    from flowgraph.node import Context as Context
-    from flowgraph.node import InputPath as InputPath
-    from flowgraph.node import Node as Node
-    from flowgraph.node import Table as Table
-    from flowgraph.node import state as state
     from flowgraph.paths import expand_home as expand_home
     from flowgraph.paths import replace_file as replace_file
-    from flowgraph.ports import Input as Input
-    from flowgraph.ports import Inputs as Inputs
-    from flowgraph.ports import OptionalInput as OptionalInput
-    from flowgraph.ports import Output as Output
     from flowgraph.registry import node_types as node_types
     from flowgraph.running import Results as Results
     from flowgraph.running import run as run
-    from flowgraph.source import LiveSource as LiveSource
-    from flowgraph.source import Source as Source
-    from flowgraph.streams import INSTANT_S as INSTANT_S
-    from flowgraph.streams import ROWS as ROWS
-    from flowgraph.streams import SIGNAL as SIGNAL
-    from flowgraph.streams import Display as Display
-    from flowgraph.streams import Kind as Kind
-    from flowgraph.streams import Rows as Rows
-    from flowgraph.streams import Signal as Signal
-    from flowgraph.streams import StreamType as StreamType
-    from flowgraph.streams import samples_before as samples_before
-    from flowgraph.ward import WardNode as WardNode
-    from flowgraph.windows import Hold as Hold
-    from flowgraph.windows import WindowNode as WindowNode
-    from flowgraph.windows import Windows as Windows
 
 _PUBLIC = {
     "errors": ("InputError", "RunError"),
@@ -52,14 +52,24 @@ _PUBLIC = {
     "graph.plan": ("Graph", "BedPlan"),
     "registry": ("node_types",),
     "running": ("run", "Results"),
-    "streams": ("Kind", "StreamType", "Signal", "Rows", "SIGNAL", "ROWS", "Display", "INSTANT_S", "samples_before"),
-    "node": ("Node", "state", "Table", "Context", "InputPath"),
-    "ports": ("Input", "OptionalInput", "Inputs", "Output"),
-    "windows": ("WindowNode", "Windows", "Hold"),
-    "source": ("Source", "LiveSource"),
-    "inbox": ("Inbox",),
-    "ward": ("WardNode",),
-    "kernels": ("kernel",),
+    "core.streams": (
+        "Kind",
+        "StreamType",
+        "Signal",
+        "Rows",
+        "SIGNAL",
+        "ROWS",
+        "Display",
+        "INSTANT_S",
+        "samples_before",
+    ),
+    "core.node": ("Node", "state", "Table", "Context", "InputPath"),
+    "core.ports": ("Input", "OptionalInput", "Inputs", "Output"),
+    "core.windows": ("WindowNode", "Windows", "Hold"),
+    "core.sources": ("Source", "LiveSource"),
+    "core.inbox": ("Inbox",),
+    "core.ward_nodes": ("WardNode",),
+    "core.kernels": ("kernel",),
     "paths": ("expand_home", "replace_file"),
 }
 _MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from flowgraph.streams import COLUMN_DTYPES, Array, Chunk, Rows, Signal, StreamType
+from flowgraph.core.streams import COLUMN_DTYPES, Array, Chunk, Rows, Signal, StreamType
 
 COLUMN_TYPES = {float: pa.float64(), int: pa.int64(), bool: pa.bool_(), str: pa.string()}
 UTC_TIME = pa.timestamp("ms", tz="UTC")

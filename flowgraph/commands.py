@@ -6,8 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from flowgraph.errors import InputError
+from flowgraph.os_signals import stopping_on_signals
 from flowgraph.paths import refuse_existing
-from flowgraph.signals import stopping_on_signals
 
 __all__ = ["Assignments", "Overwrite", "parse_assignments", "refuse_existing", "stopping_on_signals"]
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from flowgraph.node import Component
-from flowgraph.ports import Inputs, OptionalInput
-from flowgraph.ward import WardNode
+from flowgraph.core.node import Component
+from flowgraph.core.ports import Inputs, OptionalInput
+from flowgraph.core.ward_nodes import WardNode
 
 _LIMITS = {"minimum": ">=", "exclusiveMinimum": ">", "maximum": "<=", "exclusiveMaximum": "<"}
 _WORDS = {"integer": "whole number", "string": "text", "boolean": "true or false", "object": "mapping", "array": "list"}

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import entry_points
 
-from flowgraph.node import DECLARED, Component
+from flowgraph.core.node import DECLARED, Component
 
 ENTRY_POINTS = "flowgraph.nodes"
 PLUGIN_PREFIX = "flowgraph_plugin_"

@@ -10,17 +10,17 @@ from typing import Literal
 import pyarrow as pa
 
 from flowgraph import arrow
+from flowgraph.core.sources import LiveSource, Source
 from flowgraph.errors import InputError, RunError
 from flowgraph.executors import Executor
 from flowgraph.graph.plan import Graph, NodePlan
+from flowgraph.os_signals import stopping_on_signals
 from flowgraph.paths import expand_home
-from flowgraph.runtime.census import BedRecord
-from flowgraph.runtime.delivery import Delivery
+from flowgraph.runtime.driver.bed_registry import BedRecord
+from flowgraph.runtime.driver.delivery import Delivery
+from flowgraph.runtime.driver.store import Store, run_id
+from flowgraph.runtime.driver.supervisor import Supervisor
 from flowgraph.runtime.messages import Failure, Settings, Topic
-from flowgraph.runtime.store import Store, run_id
-from flowgraph.runtime.supervisor import Supervisor
-from flowgraph.signals import stopping_on_signals
-from flowgraph.source import LiveSource, Source
 
 ExecutorName = Literal["local", "ray"]
 

@@ -10,17 +10,21 @@ from typing import Any
 
 import numpy as np
 
-from hw import acconeer, native, xethru
-from hw.arrays import edf, hdf5, lvm, matlab, npy, parquet, tdms, wav
-from hw.arrays.channels import channel_recording
-from hw.arrays.contents import CARRIER_LIMITS_HZ, Contents
-from hw.arrays.frames import frame_recording
+from hw.devices.acconeer import a121 as acconeer
+from hw.devices.infineon.recording import open_infineon
+from hw.devices.novelda import xethru
+from hw.devices.ti import side_files
+from hw.devices.ti.dca1000 import capture
+from hw.devices.ti.uart import recording as uart_file
 from hw.errors import FormatError, missing, overruled
-from hw.infineon import open_infineon
+from hw.formats import native
+from hw.formats.arrays import edf, hdf5, lvm, matlab, npy, parquet, tdms, wav
+from hw.formats.arrays.channels import channel_recording
+from hw.formats.arrays.contents import CARRIER_LIMITS_HZ, Contents
+from hw.formats.arrays.frames import frame_recording
+from hw.formats.slots import Fetch
+from hw.formats.text import open_text
 from hw.recording import Array, Recording, Settings, column_names
-from hw.slots import Fetch
-from hw.text import open_text
-from hw.ti import capture, side_files, uart_file
 
 # Enough for every signature, and for two frames of any device.
 HEAD_BYTES = 1 << 16

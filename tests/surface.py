@@ -40,7 +40,7 @@ INTERNAL = {
     "BedPlan": "__init__ host nodes results type_of",
     "Component": "state_names",
     "CsvTable": "header lines",
-    "Ellipse": "at",
+    "Ellipse": "angles at",
     "Graph": "__init__ files plugins ward",
     "IaaSpectrum": "denominator numerator",
     "Imbalance": "columns",

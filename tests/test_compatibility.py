@@ -14,16 +14,16 @@ import flowgraph
 from flowgraph import InputError
 from flowgraph.testing import run_node
 from hw import FormatError, open_recording
-from hw.live.iq_packets import PacketDecoder
-from nodes.calibration.measurement import Calibration
-from nodes.quality.gate import Gate
-from nodes.quality.model import GateModel
+from hw.devices.homemade.iq_packets import PacketDecoder
+from nodes.calibration.stored import Calibration
+from nodes.quality.movement.gate import Gate
+from nodes.quality.movement.model import GateModel
 from nodes.simulation import simulate_cw
 from nodes.sinks.webhook import Webhook
 from nodes.sources.replay import ReplayRows
-from tests.nodes.analysis.command_line import typed
 from tests.nodes.sinks.receivers import Server
 from tests.nodes.sinks.ward import EVENTS, NEW_YEAR, finish, opened
+from tests.nodes.tools.command_line import typed
 
 STORED = Path(__file__).with_name("version-1")
 BEDS = ["bay-01", "cot"]

@@ -10,8 +10,8 @@ from flowgraph import LiveSource, Output
 from flowgraph.graph.files import shipped_graphs
 from flowgraph.testing import run_node
 from nodes.kinds import IQ
+from nodes.simulation.radars.cw import SimulatedCw
 from nodes.sinks.network.sink import NetworkSink
-from nodes.sources.simulated_cw import SimulatedCw
 from tests.test_docs import PAGES, blocks
 
 SHIPPED = {name: YAML(typ="safe", pure=True).load(path) for name, path in shipped_graphs().items()}

@@ -14,8 +14,8 @@ import flowgraph
 from flowgraph.cli import build_app
 from flowgraph.graph.files import shipped_graphs
 from tests.flowgraph.driving import command
-from tests.nodes.analysis.command_line import save, save_iq, sleeper, typed
-from tests.nodes.evaluation.sensors import ecg
+from tests.nodes.tools.command_line import save, save_iq, sleeper, typed
+from tests.nodes.tools.evaluation.sensors import ecg
 from tests.test_docs import PAGES, blocks
 
 DURATION_S = 30

@@ -12,8 +12,8 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from flowgraph.runtime.census import BedRecord
-from flowgraph.runtime.supervisor import Supervisor
+from flowgraph.runtime.driver.bed_registry import BedRecord
+from flowgraph.runtime.driver.supervisor import Supervisor
 
 TABLE_EVERY_S = 1.0
 LINES_EVERY_S = 5.0
@@ -73,7 +73,7 @@ def _summary(supervisor: Supervisor) -> str:
     states = Counter(bed.state for bed in _beds(supervisor))
     rows = sum(supervisor.delivery.rows_out.values())
     parts = [", ".join(f"{count} {state}" for state, count in states.most_common()), f"{rows} rows"]
-    if dropped := sum(supervisor.delivery.tally.dropped.values()):
+    if dropped := sum(supervisor.delivery.counters.dropped.values()):
         parts.append(f"{dropped} samples lost")
     if supervisor.overloaded:
         parts.append("OVERLOADED")

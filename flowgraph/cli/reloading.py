@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from flowgraph.graph.plan import Graph
-from flowgraph.runtime.supervisor import Supervisor
+from flowgraph.runtime.driver.supervisor import Supervisor
 
 log = logging.getLogger("flowgraph")
 

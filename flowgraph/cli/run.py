@@ -47,8 +47,8 @@ def run(
     from flowgraph.cli.reloading import Reloader
     from flowgraph.monitor.access import Access, read_token
     from flowgraph.monitor.server import serve
+    from flowgraph.os_signals import handling, stopping_on_signals
     from flowgraph.running import Results, prepare, start_executor
-    from flowgraph.signals import handling, stopping_on_signals
 
     access = Access(listen, allowed_hosts or (), read_token())
     params = parse_assignments(assignments)

@@ -4,7 +4,7 @@ from concurrent.futures import Future
 from typing import NamedTuple, Protocol
 
 from flowgraph.runtime.messages import Orders, Report, Settings, Stall
-from flowgraph.runtime.pool import Pool
+from flowgraph.runtime.shard.pool import Pool
 
 
 class Host(NamedTuple):

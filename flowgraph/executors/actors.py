@@ -8,8 +8,8 @@ from contextlib import suppress
 
 from threadpoolctl import threadpool_limits
 
-from flowgraph.runtime import pool, shard
 from flowgraph.runtime.messages import Orders, Report, Settings
+from flowgraph.runtime.shard import pool, shard
 
 # A node that warns of every chunk must not swamp the driver.
 MAX_MESSAGES_A_TICK = 100
@@ -45,7 +45,7 @@ class Shard(shard.Shard):
 
     def tick(self, orders: Orders) -> Report:
         report = super().tick(orders)
-        if orders.rehearse:
+        if orders.warm_up:
             # A full collection would otherwise walk the libraries now and then, for a tenth of a second.
             gc.collect()
             gc.freeze()

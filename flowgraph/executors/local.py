@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from flowgraph.executors import Host
 from flowgraph.runtime.messages import Orders, Report, Settings, Stall
-from flowgraph.runtime.shard import Shard
+from flowgraph.runtime.shard.shard import Shard
 
 Result = TypeVar("Result")
 

@@ -18,7 +18,7 @@ from typing import Any
 from flowgraph.errors import RunError
 from flowgraph.executors import Host, actors, privacy
 from flowgraph.runtime.messages import Orders, Report, Settings, Stall
-from flowgraph.runtime.pool import Job, Outcome
+from flowgraph.runtime.shard.pool import Job, Outcome
 
 # Only orders, reports and pool jobs pass through the object store.
 OBJECT_STORE_BYTES = 200_000_000

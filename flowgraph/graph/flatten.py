@@ -4,11 +4,11 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from flowgraph.core.node import RESERVED_KEYS
 from flowgraph.graph.files import Files, GraphFile
 from flowgraph.graph.problems import Place, Problems, suggest
 from flowgraph.graph.scope import BROKEN, Scope
 from flowgraph.graph.values import MAX_VALUES, NOTHING, Value
-from flowgraph.node import RESERVED_KEYS
 
 MAX_NODES = 2000  # of one bed, sub-graphs expanded
 MAX_SUB_GRAPH_DEPTH = 20

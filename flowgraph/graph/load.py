@@ -6,11 +6,11 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
+from flowgraph.graph.beds import Group, read_groups
 from flowgraph.graph.files import Files, GraphFile
 from flowgraph.graph.flatten import Flattener
 from flowgraph.graph.plan import BedPlan, Graph
 from flowgraph.graph.problems import IgnoredProblems, Place, Problems, suggest
-from flowgraph.graph.roster import Group, read_groups
 from flowgraph.graph.scope import BROKEN, Scope
 from flowgraph.graph.values import Value
 from flowgraph.graph.wiring import Wiring
@@ -47,11 +47,11 @@ def load(
 
     overrides = {key: Value.of(value, Place(f"--set {key}")) for key, value in (params or {}).items()}
     builder = _Builder(file, files, overrides, problems)
-    roster = file["beds"] if beds is None or isinstance(beds, int) else Value.of(beds, Place("beds"))
-    groups = read_groups(roster, beds if isinstance(beds, int) else None, problems)
+    listed = file["beds"] if beds is None or isinstance(beds, int) else Value.of(beds, Place("beds"))
+    groups = read_groups(listed, beds if isinstance(beds, int) else None, problems)
     plans = [plan for group in groups for plan in builder.beds(group)]
     if not plans and not problems:
-        problems.add(roster.place, "the graph has no beds")
+        problems.add(listed.place, "the graph has no beds")
     ward = builder.ward()
 
     problems.raise_any()

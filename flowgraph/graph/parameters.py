@@ -7,11 +7,11 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
+from flowgraph.core.node import DECLARED, Component
 from flowgraph.graph.flatten import Declaration
 from flowgraph.graph.problems import Problems, suggest
 from flowgraph.graph.scope import BROKEN, is_broken
 from flowgraph.graph.values import Value
-from flowgraph.node import DECLARED, Component
 from flowgraph.registry import load_installed, node_types
 
 _USE_A_POINT = "; write decimals with a point, and thousands with no mark"

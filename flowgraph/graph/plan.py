@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from flowgraph.core.node import DECLARED, Component, Context
+from flowgraph.core.streams import StreamType
 from flowgraph.errors import InputError
 from flowgraph.graph.problems import suggest
-from flowgraph.node import DECLARED, Component, Context
 from flowgraph.registry import Plugin, load_installed
-from flowgraph.streams import StreamType
 
 
 class Edge(NamedTuple):

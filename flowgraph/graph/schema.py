@@ -4,11 +4,11 @@ from typing import Any
 
 from pydantic.json_schema import models_json_schema
 
+from flowgraph.core.ward_nodes import WardNode
+from flowgraph.graph.beds import MAX_BEDS
 from flowgraph.graph.files import VERSION
 from flowgraph.graph.flatten import MAX_POOL
-from flowgraph.graph.roster import MAX_BEDS
 from flowgraph.registry import node_types
-from flowgraph.ward import WardNode
 
 Schema = dict[str, Any]
 

@@ -4,15 +4,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from flowgraph.core.node import Component, Context, Node
+from flowgraph.core.ports import Inputs, OptionalInput, Port
+from flowgraph.core.streams import ROWS, SIGNAL, Kind, StreamType
+from flowgraph.core.ward_nodes import WardNode
 from flowgraph.graph.flatten import Declaration, Flat, Reference, assign_ports
 from flowgraph.graph.parameters import check_folders, find_class, instantiate
 from flowgraph.graph.plan import BedPlan, Edge, NodePlan, shared_type
 from flowgraph.graph.problems import Place, Problems, suggest
-from flowgraph.node import Component, Context, Node
-from flowgraph.ports import Inputs, OptionalInput, Port
-from flowgraph.runtime.runner import common_rate_hz
-from flowgraph.streams import ROWS, SIGNAL, Kind, StreamType
-from flowgraph.ward import WardNode
+from flowgraph.runtime.shard.runner import common_rate_hz
 
 Report = Callable[[Reference, str], None]
 

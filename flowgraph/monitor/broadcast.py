@@ -47,7 +47,7 @@ class Ended(Exception):
 
 
 @dataclass
-class _Airing:
+class _OpenChannel:
     channel: Channel
     frames: deque[tuple[int, bytes]]
     readers: int = 0
@@ -59,7 +59,7 @@ class Broadcast:
     """One thread makes the frames. Each reader takes them in its own thread, so a slow one holds up nobody."""
 
     def __init__(self) -> None:
-        self._airings: dict[Hashable, _Airing] = {}
+        self._open_channels: dict[Hashable, _OpenChannel] = {}
         self._frame = 0
         self._changed = threading.Condition()
         self._closing = threading.Event()
@@ -73,69 +73,69 @@ class Broadcast:
         An empty line stands for a frame with nothing new, and the last line says why there are no more.
         """
         with self._changed:
-            airings = [self._join(key, open_channel) for key, open_channel in wanted.items()]
+            open_channels = [self._join(key, open_channel) for key, open_channel in wanted.items()]
             seen = self._frame
-            lines = [text for each in airings if not each.channel.lossless for _, text in each.frames]
+            lines = [text for each in open_channels if not each.channel.lossless for _, text in each.frames]
         try:
             end = b""
             while not end:
                 yield b"".join(lines) or b"\n"
-                lines, seen, end = self._after(seen, airings)
+                lines, seen, end = self._after(seen, open_channels)
             yield b"".join([*lines, end])
         finally:
             with self._changed:
-                for airing in airings:
-                    airing.readers -= 1
-                    airing.left_at = time.monotonic()
+                for opened in open_channels:
+                    opened.readers -= 1
+                    opened.left_at = time.monotonic()
 
     def close(self) -> None:
         """Send a last frame, and end every reader."""
         self._closing.set()
         self._thread.join()
 
-    def _join(self, key: Hashable, open_channel: Callable[[], Channel]) -> _Airing:
-        if key not in self._airings:
+    def _join(self, key: Hashable, open_channel: Callable[[], Channel]) -> _OpenChannel:
+        if key not in self._open_channels:
             channel = open_channel()
-            self._airings[key] = _Airing(channel, deque(maxlen=channel.frames_kept))
-        self._airings[key].readers += 1
-        return self._airings[key]
+            self._open_channels[key] = _OpenChannel(channel, deque(maxlen=channel.frames_kept))
+        self._open_channels[key].readers += 1
+        return self._open_channels[key]
 
-    def _after(self, seen: int, airings: list[_Airing]) -> tuple[list[bytes], int, bytes]:
+    def _after(self, seen: int, open_channels: list[_OpenChannel]) -> tuple[list[bytes], int, bytes]:
         with self._changed:
             self._changed.wait_for(lambda: self._frame > seen or self._closed)
-            if any(each.channel.lossless and self._frame - seen > each.channel.frames_kept for each in airings):
+            if any(each.channel.lossless and self._frame - seen > each.channel.frames_kept for each in open_channels):
                 return [], seen, Ended("the rows were not read as fast as they came", failed=True).line
-            lines = [text for airing in airings for frame, text in airing.frames if frame > seen]
-            end = next((airing.end for airing in airings if airing.end), b"")
+            lines = [text for opened in open_channels for frame, text in opened.frames if frame > seen]
+            end = next((opened.end for opened in open_channels if opened.end), b"")
             return lines, self._frame, Ended("the run has ended").line if self._closed else end
 
     def _run(self) -> None:
         while not self._closed:
             last = self._closing.wait(FRAME_S)
-            made = [(airing, self._make(airing)) for airing in self._on_air()]
+            made = [(opened, self._make(opened)) for opened in self._active()]
             with self._changed:
                 self._frame += 1
                 self._closed = last
-                for airing, text in made:
+                for opened, text in made:
                     if text:
-                        airing.frames.append((self._frame, text))
+                        opened.frames.append((self._frame, text))
                 self._changed.notify_all()
 
-    def _on_air(self) -> list[_Airing]:
+    def _active(self) -> list[_OpenChannel]:
         with self._changed:
-            for key, airing in list(self._airings.items()):
-                if airing.end or (not airing.readers and time.monotonic() - airing.left_at >= airing.channel.linger_s):
-                    self._airings.pop(key).channel.close()
-            return list(self._airings.values())
+            for key, opened in list(self._open_channels.items()):
+                if opened.end or (not opened.readers and time.monotonic() - opened.left_at >= opened.channel.linger_s):
+                    self._open_channels.pop(key).channel.close()
+            return list(self._open_channels.values())
 
-    def _make(self, airing: _Airing) -> bytes:
+    def _make(self, opened: _OpenChannel) -> bytes:
         """A channel that fails ends its own readers, and no others."""
         try:
-            return airing.channel.make()
+            return opened.channel.make()
         except Ended as ended:
-            airing.end = ended.line
+            opened.end = ended.line
         except Exception as error:
             message = f"the monitor failed: {type(error).__name__}: {error}"
-            airing.end = Ended(message, failed=True).line
+            opened.end = Ended(message, failed=True).line
             log.error("%s", message)
         return b""

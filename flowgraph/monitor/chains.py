@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from flowgraph.core.streams import Kind, StreamType
 from flowgraph.graph.plan import BedPlan, Edge, Graph, NodePlan
-from flowgraph.runtime.messages import Histogram, Tally
-from flowgraph.streams import Kind, StreamType
+from flowgraph.runtime.messages import Counters, Histogram
 
 
 class Waveform(NamedTuple):
@@ -46,7 +46,7 @@ def row_period_s(bed: BedPlan, kind: Kind) -> float | None:
     return max(1 / (bed.type_of(edge).rate_hz or 1.0), *chunks_s)
 
 
-def diagram(bed: BedPlan, graph: Graph, tally: Tally) -> list[dict[str, Any]]:
+def diagram(bed: BedPlan, graph: Graph, counters: Counters) -> list[dict[str, Any]]:
     """A bed's nodes and then the ward's. Parameters are left out, since they may name a patient."""
 
     def describe(node: NodePlan, edges: list[Edge], in_ward: bool) -> dict[str, Any]:
@@ -56,7 +56,7 @@ def diagram(bed: BedPlan, graph: Graph, tally: Tally) -> list[dict[str, Any]]:
             "ward": in_ward,
             "inputs": list(dict.fromkeys(edge.node for edge in edges)),
             "outputs": {port: str(stream) for port, stream in node.outputs.items()},
-            "latency": _latency(tally.node_times.get(node.name)),
+            "latency": _latency(counters.node_times.get(node.name)),
         }
 
     def feeding(node: NodePlan) -> list[Edge]:

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from flowgraph.runtime.supervisor import Supervisor
-from flowgraph.streams import Array, Kind
+from flowgraph.core.streams import Array, Kind
+from flowgraph.runtime.driver.supervisor import Supervisor
 
 # A longer history belongs in the result tables. This one takes 30 kB a bed.
 TREND_S = 1800

@@ -15,8 +15,8 @@ from prometheus_client.registry import Collector
 
 from flowgraph.monitor.history import number, status_kind
 from flowgraph.monitor.views import STALE, Views, state_of
-from flowgraph.runtime.census import Phase
-from flowgraph.runtime.fleet import ShardRecord
+from flowgraph.runtime.driver.bed_registry import Phase
+from flowgraph.runtime.driver.shard_pool import ShardRecord
 from flowgraph.runtime.messages import Histogram
 
 # These series exist from the start, at 0, because rate() can't see the first step of a counter that appears late.
@@ -81,19 +81,21 @@ class RunCollector(Collector):
 
     def _throughput(self) -> Iterator[Metric]:
         delivery = self._run.delivery
-        tally = delivery.tally
+        counters = delivery.counters
         rows = _from_zero(delivery.rows_out, (topic.name for topic in delivery.topics if topic.is_result))
-        dropped = _from_zero(tally.dropped, DROP_CAUSES)
+        dropped = _from_zero(counters.dropped, DROP_CAUSES)
 
-        yield _counter("samples_in", "Samples taken from sources.", {(): tally.samples})
-        yield _counter("stream_seconds", "Signal that has been processed, summed over sources.", {(): tally.stream_s})
+        yield _counter("samples_in", "Samples taken from sources.", {(): counters.samples})
+        yield _counter(
+            "stream_seconds", "Signal that has been processed, summed over sources.", {(): counters.stream_s}
+        )
         yield _counter("rows_out", "Rows of results that the ward accepted.", rows, "table")
         yield _counter("dropped_samples", "Samples that became a gap.", dropped, "cause")
-        yield _counter("gaps", "Runs of lost samples.", {(): tally.gaps})
+        yield _counter("gaps", "Runs of lost samples.", {(): counters.gaps})
 
     def _latency(self) -> Iterator[Metric]:
         delivery = self._run.delivery
-        nodes: dict[tuple[str, ...], Histogram] = {(name,): t for name, t in dict(delivery.tally.node_times).items()}
+        nodes: dict[tuple[str, ...], Histogram] = {(name,): t for name, t in dict(delivery.counters.node_times).items()}
         yield _histogram("node_latency_seconds", "A node's time for one chunk, over all beds.", nodes, "node")
 
         about = "From when a status row's last sample was due, to when the ward's sinks accepted the row."
@@ -103,13 +105,13 @@ class RunCollector(Collector):
         now = time.time()
         speeds = {shard.name: shard.speed if shard.beds else None for shard in shards}
         lags_s = {shard.name: shard.lag_s for shard in shards}
-        resting = {shard.name: shard.resting for shard in shards}
+        unmonitored = {shard.name: shard.unmonitored for shard in shards}
         ages_s = {shard.name: _oldest_checkpoint_s(shard, now) for shard in shards}
         queues = {(shard.name, queue): shard.queued.get(queue, 0) for shard in shards for queue in QUEUES}
         restarts = _from_zero(self._run.restarts, RESTARTS)
 
         yield _gauge("shard_beds", "Beds on a shard.", {s.name: len(s.beds) for s in shards}, "shard")
-        yield _gauge("shard_resting_beds", "Beds that get no signal, so that the others keep up.", resting, "shard")
+        yield _gauge("shard_resting_beds", "Beds that get no signal, so that the others keep up.", unmonitored, "shard")
         yield _gauge("shard_load_ratio", "The share of its time at work.", {s.name: s.load for s in shards}, "shard")
         yield _gauge("shard_realtime_factor", "Seconds of each bed done in a second; 1 keeps up.", speeds, "shard")
         yield _gauge("shard_lag_seconds", "How far its slowest bed is behind.", lags_s, "shard")

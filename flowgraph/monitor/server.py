@@ -19,7 +19,7 @@ from flowgraph.monitor.broadcast import Broadcast
 from flowgraph.monitor.directory import DEFAULT_PORT, announce
 from flowgraph.monitor.routes import PROBES, Reply, Routes, refusal
 from flowgraph.monitor.views import Views
-from flowgraph.runtime.supervisor import Supervisor
+from flowgraph.runtime.driver.supervisor import Supervisor
 
 log = logging.getLogger("flowgraph")
 

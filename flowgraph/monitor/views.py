@@ -4,14 +4,14 @@ import math
 import time
 from typing import Any, NamedTuple
 
+from flowgraph.core.streams import Array, Kind
 from flowgraph.errors import InputError
 from flowgraph.graph.plan import BedPlan
 from flowgraph.graph.problems import suggest
 from flowgraph.monitor import chains
 from flowgraph.monitor.history import BedHistory, Event, History, number, status_kind
-from flowgraph.runtime.census import BedRecord, Phase
-from flowgraph.runtime.supervisor import Supervisor
-from flowgraph.streams import Array, Kind
+from flowgraph.runtime.driver.bed_registry import BedRecord, Phase
+from flowgraph.runtime.driver.supervisor import Supervisor
 
 # A bed is stale when its next row is this late. A row is due within 0.25 s, so this is no hiccup.
 LATE_S = 2.0
@@ -120,7 +120,7 @@ class Views:
                 "state": [dict(enumerate(kind.states)).get(place) for place in trend[:, 0].tolist()],
                 "readings": {column: _numbers(trend[:, place]) for place, column in enumerate(kind.readings, 1)},
             },
-            "nodes": chains.diagram(bed.plan, self.run.graph, self.run.delivery.tally),
+            "nodes": chains.diagram(bed.plan, self.run.graph, self.run.delivery.counters),
         }
 
     def _problems(self) -> list[str]:

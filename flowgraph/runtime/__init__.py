@@ -1,1 +1,1 @@
-"""Running a checked graph: nodes in beds, beds in shards, shards in a ward."""
+"""Running a checked graph. `driver` and `shard` run in different processes, and exchange only `messages`."""

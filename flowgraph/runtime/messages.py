@@ -8,14 +8,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from flowgraph.core.streams import StreamType
 from flowgraph.graph.plan import BedPlan, Edge
 from flowgraph.registry import Plugin
-from flowgraph.streams import StreamType
 
 NODE_BUCKETS_S = (25e-6, 50e-6, 100e-6, 250e-6, 500e-6, 1e-3, 2.5e-3, 5e-3, 0.01, 0.025, 0.1, 0.5, 2.5)
 
 # How far a stream has been delivered: the time of its last row, and how many rows had that time.
-Mark = tuple[float, int]
+CommittedOffset = tuple[float, int]
 
 
 class Topic(NamedTuple):
@@ -26,7 +26,7 @@ class Topic(NamedTuple):
 
     @property
     def key(self) -> str:
-        """What a bed's marks go by. It stays the same when nodes are renamed."""
+        """What a bed's offsets go by. It stays the same when nodes are renamed."""
         return f"{'table' if self.is_result else 'stream'} {self.name}"
 
     def edge_in(self, bed: BedPlan) -> Edge | None:
@@ -57,12 +57,12 @@ class Settings:
 class Assignment:
     """A bed for a shard to run, from its checkpoint or else with no state from `start_s`.
 
-    Rows up to `marks` are not sent again. With `skip_ahead`, all from there to the present is a gap. `started_at` is
+    Rows up to `offsets` are not sent again. With `skip_ahead`, all from there to the present is a gap. `started_at` is
     the Unix time of the bed's time 0; without it the bed's clock starts now, at `reached_s`.
     """
 
     plan: BedPlan
-    marks: Mapping[str, Mark]
+    offsets: Mapping[str, CommittedOffset]
     checkpoint: bytes | None
     start_s: float
     reached_s: float
@@ -79,7 +79,7 @@ class Orders:
     release: list[str] = field(default_factory=list)
     end: list[str] = field(default_factory=list)
     plugins: Sequence[Plugin] = ()
-    rehearse: Sequence[BedPlan] = ()
+    warm_up: Sequence[BedPlan] = ()
     topics: Mapping[Topic, StreamType] | None = None
     pools: Mapping[str, object] | None = None
     taps: frozenset[Tap] | None = None
@@ -104,7 +104,7 @@ class Histogram:
 
 
 @dataclass
-class Tally:
+class Counters:
     """What has been counted in a shard since its last report."""
 
     samples: int = 0
@@ -118,7 +118,7 @@ class Tally:
             self.node_times[node] = Histogram(NODE_BUCKETS_S)
         self.node_times[node].observe(seconds)
 
-    def add(self, other: "Tally") -> None:
+    def add(self, other: "Counters") -> None:
         self.samples += other.samples
         self.stream_s += other.stream_s
         self.gaps += other.gaps
@@ -134,7 +134,7 @@ class Progress(NamedTuple):
     length_s: float | None
     started_at: float
     cost: float
-    marks: Mapping[str, Mark]
+    offsets: Mapping[str, CommittedOffset]
 
 
 class Failure(NamedTuple):
@@ -151,7 +151,7 @@ class Report:
         due: For each row of a bed's status, the Unix time at which its last sample was due.
         settled: Every bed has come as far as it was told to.
         lag_s: How far the slowest paced or live bed is behind the clock.
-        resting: How many beds have all their samples shed, so that the others keep up.
+        unmonitored: How many beds have all their samples shed, so that the others keep up.
     """
 
     tables: dict[Topic, bytes] = field(default_factory=dict)
@@ -163,11 +163,11 @@ class Report:
     ended: list[str] = field(default_factory=list)
     failed: dict[str, Failure] = field(default_factory=dict)
     log: list[tuple[int, str]] = field(default_factory=list)
-    tally: Tally = field(default_factory=Tally)
+    counters: Counters = field(default_factory=Counters)
     settled: bool = False
     busy_s: float = 0.0
     lag_s: float = 0.0
-    resting: int = 0
+    unmonitored: int = 0
     queued: Counter[str] = field(default_factory=Counter)
 
 

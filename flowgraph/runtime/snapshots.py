@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from flowgraph.core.node import Component
+
 _LENGTH_BYTES = 8
 _PLAIN = frozenset({type(None), bool, int, float, str})
 _TO_JSON = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
@@ -128,3 +130,13 @@ def _loaded_class(module: str, name: str) -> type:
     if not isinstance(found, type):
         raise ValueError(f"the snapshot names {module}.{name}, which is not loaded; define it at the top of a module")
     return found
+
+
+def state_of(node: Component) -> dict[str, Any]:
+    return {name: node.__dict__[name] for name in node.state_names if name in node.__dict__}
+
+
+def restore_state(node: Component, saved: dict[str, Any]) -> None:
+    for name in node.state_names:
+        node.__dict__.pop(name, None)
+    node.__dict__.update(saved)

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, ClassVar
 
 from pydantic import Field
 
+from flowgraph.core.node import state
+from flowgraph.core.ports import Input
+from flowgraph.core.streams import ROWS, SIGNAL, StreamType
+from flowgraph.core.ward_nodes import WardNode
 from flowgraph.errors import InputError, RunError
-from flowgraph.node import state
 from flowgraph.paths import expand_home
-from flowgraph.ports import Input
-from flowgraph.streams import ROWS, SIGNAL, StreamType
-from flowgraph.ward import WardNode
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from flowgraph.node import Node
-from flowgraph.runtime.runner import NodeRunner, outlets_of
-from flowgraph.source import Source
-from flowgraph.streams import INSTANT_S, Array, Chunk, Rows, Signal, samples_before
+from flowgraph.core.node import Node
+from flowgraph.core.sources import Source
+from flowgraph.core.streams import INSTANT_S, Array, Chunk, Rows, Signal, samples_before
+from flowgraph.runtime.shard.runner import NodeRunner, outlets_of
 from flowgraph.testing.harness import connected_copy, drive
 
 Streams = Sequence[Chunk | None]

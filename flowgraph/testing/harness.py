@@ -8,14 +8,10 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flowgraph.node import AnyNode, Node, fresh_copy
-from flowgraph.ports import Inputs, OptionalInput
-from flowgraph.runtime import snapshots
-from flowgraph.runtime.listener import Listener
-from flowgraph.runtime.reader import SourceReader
-from flowgraph.runtime.runner import NodeRunner
-from flowgraph.source import LiveSource, Source
-from flowgraph.streams import (
+from flowgraph.core.node import AnyNode, Node, fresh_copy
+from flowgraph.core.ports import Inputs, OptionalInput
+from flowgraph.core.sources import LiveSource, Source
+from flowgraph.core.streams import (
     COLUMN_DTYPES,
     Chunk,
     Kind,
@@ -25,6 +21,10 @@ from flowgraph.streams import (
     join_chunks,
     samples_before,
 )
+from flowgraph.runtime import snapshots
+from flowgraph.runtime.shard.listener import Listener
+from flowgraph.runtime.shard.reader import SourceReader
+from flowgraph.runtime.shard.runner import NodeRunner
 
 Driver = TypeVar("Driver", NodeRunner, SourceReader)
 

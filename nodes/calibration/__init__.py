@@ -1,9 +1,10 @@
 """Undoing the receiver's offset and imbalance, and the difference between two clocks."""
 
-from nodes.calibration.centres import centre_l1, centre_lm, centre_park, centre_yuen
-from nodes.calibration.clocks import Clock, clock_from_correlation, clock_from_pulses, pulse_times_s, retime
-from nodes.calibration.ellipse import fit_ellipse, fit_ellipse_algebraic
-from nodes.calibration.imbalance import gram_schmidt, imbalance_from_extrema, imbalance_from_spectrum
+from nodes.calibration.published.centres import centre_l1, centre_lm, centre_park, centre_yuen
+from nodes.calibration.published.imbalance import imbalance_from_extrema, imbalance_from_spectrum
+from nodes.dsp.clocks import Clock, clock_from_correlation, clock_from_pulses, pulse_times_s, retime
+from nodes.dsp.iq.ellipse import fit_ellipse, fit_ellipse_algebraic
+from nodes.dsp.iq.imbalance import gram_schmidt
 
 __all__ = [
     "Clock",

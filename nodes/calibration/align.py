@@ -21,7 +21,7 @@ from flowgraph import (
     state,
 )
 from nodes.arrays import Array, FloatArray
-from nodes.calibration.clocks import STRETCH_S, Clock, best_lag, clock_from_pulses, fit_clock, pulse_times_s
+from nodes.dsp.clocks import STRETCH_S, Clock, best_lag, clock_from_pulses, fit_clock, pulse_times_s
 from nodes.memory import require_room
 
 # `offset_s` is how far the other clock is ahead at the row's time.

@@ -9,16 +9,15 @@ from pydantic import Field, model_validator
 
 from flowgraph import Input, InputPath, Node, Output, Signal, StreamType, Table, state
 from nodes.arrays import ComplexArray
-from nodes.calibration.ellipse import Ellipse
-from nodes.calibration.imbalance import UNKNOWN, Imbalance, gram_schmidt
-from nodes.calibration.measurement import IMBALANCE, Calibration
-from nodes.demodulation.shapes import ShapeTracker
-from nodes.filters.seconds import Seconds, require_seconds
+from nodes.calibration.stored import IMBALANCE, Calibration
+from nodes.dsp.iq.ellipse import Ellipse
+from nodes.dsp.iq.imbalance import UNKNOWN, Imbalance, gram_schmidt
+from nodes.dsp.iq.shapes import ShapeTracker
+from nodes.dsp.seconds import Seconds, require_seconds
 from nodes.kinds import IQ
 
-# A learnt imbalance is reported and used once its doubt is below this: the 5% that Zakrzewski 2015 (4.2) asks for, at
-# two and a half standard deviations.
-MAX_DOUBT = 0.02
+# A learnt imbalance is used once its standard error is below this: 5% (Zakrzewski 2015, 4.2) at 2.5 deviations.
+MAX_STD_ERROR = 0.02
 
 
 class Balance(Node, type="calibrate.balance"):
@@ -102,7 +101,7 @@ class SelfCalibration(Node, type="calibrate.self"):
     def _learn(self, second: ComplexArray) -> None:
         self.tracker.feed(second)
         known = self.tracker.known
-        if known.doubt < MAX_DOUBT and len(second):
+        if known.std_error < MAX_STD_ERROR and len(second):
             reached = self._correct(second[-1:])
             self.learnt = Ellipse(0, 0, 1, known.shear, known.stretch).imbalance
             self.shift += complex((reached - self._correct(second[-1:]))[0])

@@ -1,52 +1,46 @@
-"""Reading and writing small versioned JSON files: calibrations and trained models."""
+"""A calibration as a file, and as a stream of rows."""
 
-import json
+import math
 from pathlib import Path
-from typing import TypeVar
+from typing import Literal, Self
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, ConfigDict, Field
 
-from flowgraph import InputError, replace_file
+from flowgraph import Kind
+from nodes.dsp.iq.ellipse import Ellipse
+from nodes.dsp.iq.imbalance import Imbalance
+from nodes.json_files import load_stored
 
-Stored = TypeVar("Stored", bound=BaseModel)
+ImbalanceMethod = Literal["geometric", "algebraic", "extrema", "spectrum"]
 
-
-def load_stored(model: type[Stored], path: Path, what: str, command: str) -> Stored:
-    """Read a file into a model that has `format` and `version` fields. `command` is what writes such a file."""
-    mend = f"make one with `{command}`"
-    try:
-        content = json.loads(path.read_bytes())
-    except OSError as error:
-        raise InputError(f"{path}: can't be read ({error.strerror}); check the path, or {mend}") from None
-    except (ValueError, RecursionError):
-        raise InputError(f"{path}: this is not JSON, so it is not {what}; {mend}") from None
-
-    form, version = (model.model_fields[name].default for name in ("format", "version"))
-    if not isinstance(content, dict) or content.get("format") != form:
-        raise InputError(f"{path}: this is not {what} (its format is not {form}); {mend}")
-    if content.get("version") != version:
-        raise InputError(f"{path}: this is version {content.get('version')}, and only {version} can be read; {mend}")
-
-    try:
-        return model.model_validate(content)
-    except ValidationError as error:
-        first = error.errors()[0]
-        place = "".join(f"{part}: " for part in first["loc"][:1])
-        raise InputError(f"{path}: {place}{first['msg']}; {mend}") from None
+IMBALANCE = Kind("imbalance", columns={"amplitude_imbalance": float, "phase_imbalance_deg": float})
 
 
-def refuse_to_replace(path: Path | None, overwrite: bool) -> None:
-    """Check a file that is to be written, before any work is done."""
-    if path is not None and path.exists() and (path.is_dir() or not overwrite):
-        mend = "name a file" if path.is_dir() else "choose another name, or pass --overwrite"
-        raise InputError(f"{path} exists already; {mend}")
+class Calibration(BaseModel):
+    """What `flowgraph calibrate` finds and saves. `residual` is a share of the radius."""
 
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, defer_build=True)
 
-def save_stored(stored: BaseModel, path: Path) -> None:
-    """Write the file whole or not at all, one field a line."""
-    fields = (f"  {json.dumps(name)}: {json.dumps(value)}" for name, value in stored.model_dump(mode="json").items())
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        replace_file(path, ("{\n" + ",\n".join(fields) + "\n}\n").encode())
-    except OSError as error:
-        raise InputError(f"{path}: can't be written ({error.strerror}); choose another place") from None
+    format: Literal["flowgraph-calibration"] = "flowgraph-calibration"
+    version: Literal[1] = 1
+    amplitude_imbalance: float = Field(gt=0)
+    phase_imbalance_deg: float = Field(gt=-90, lt=90)
+    method: ImbalanceMethod = "geometric"
+    offset_i: float = 0.0
+    offset_q: float = 0.0
+    radius: float = 1.0
+    arc_deg: float = 0.0
+    residual: float = 0.0
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        return load_stored(cls, path, "a calibration", "flowgraph calibrate --save")
+
+    @property
+    def imbalance(self) -> Imbalance:
+        return Imbalance(self.amplitude_imbalance, math.radians(self.phase_imbalance_deg))
+
+    @property
+    def ellipse(self) -> Ellipse:
+        gain, skew_rad = self.imbalance
+        return Ellipse(self.offset_i, self.offset_q, self.radius, gain * math.sin(skew_rad), gain * math.cos(skew_rad))

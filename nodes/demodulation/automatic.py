@@ -8,8 +8,7 @@ import numpy as np
 
 from flowgraph import Input, Kind, Node, OptionalInput, Output, Rows, Signal, StreamType, Table, state
 from nodes.arrays import ComplexArray, FloatArray
-from nodes.calibration.arc import FINEST_DOUBT, KnownImbalance
-from nodes.demodulation.following import (
+from nodes.demodulation.unwrapping import (
     ANGLE,
     CARRIED,
     HIGH_I,
@@ -21,11 +20,12 @@ from nodes.demodulation.following import (
     add_up_steps,
     frame_of,
 )
-from nodes.demodulation.phase import displacement_type, mm_per_radian
-from nodes.demodulation.shapes import SETTLED_S, Shape, ShapeTracker
-from nodes.filters.butterworth import butterworth
-from nodes.filters.seconds import Seconds, require_seconds, row_at
-from nodes.filters.sections import settle
+from nodes.dsp.butterworth import butterworth
+from nodes.dsp.iq.arc import FINEST_STD_ERROR, KnownImbalance
+from nodes.dsp.iq.shapes import SETTLED_S, Shape, ShapeTracker
+from nodes.dsp.phase import displacement_type, mm_per_radian
+from nodes.dsp.seconds import Seconds, require_seconds, row_at
+from nodes.dsp.sections import settle
 from nodes.kinds import DISPLACEMENT, IQ, QUALITY
 
 # `method` is arctangent, linear or rotation. `residual` is the I/Q's distance from its shape over the shape's length.
@@ -45,7 +45,7 @@ BLOB_DECAY_PER_S = 0.97
 # Heart sounds lie above this. In a blob they point a new way at each beat, so they bypass the rotation.
 SOUNDS_HZ = 15.0
 
-# Phase is undersampled if this many of the last so many seconds had a step of over half a turn. One may be noise.
+# Phase is undersampled if this many seconds of SLIP_MEMORY_S had a step of over half a turn. One may be noise.
 SLIPPED_S = 2
 SLIP_MEMORY_S = 6
 
@@ -130,7 +130,7 @@ class Automatic(Node, type="demodulate.auto"):
         """Describe the second that has just been demodulated, and choose the shape for the next."""
         tracker, used = self.tracker, self.shape
         if self.input.details.get("balanced"):
-            tracker.known = KnownImbalance(doubt=FINEST_DOUBT)
+            tracker.known = KnownImbalance(std_error=FINEST_STD_ERROR)
         tracker.feed(second, moving)
 
         slipped = bool(self.carried[SLIPS]) and tracker.fits and used is not None and used.clean

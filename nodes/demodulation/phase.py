@@ -1,42 +1,11 @@
 """From the phase of an echo to chest motion."""
 
-import math
-
 import numpy as np
 
-from flowgraph import Input, Node, Output, Signal, StreamType, kernel, state
-from hw.light import SPEED_OF_LIGHT_M_PER_S
+from flowgraph import Input, Node, Output, Signal, StreamType, state
 from nodes.arrays import FloatArray
+from nodes.dsp.phase import WRAPPED_RAD, displacement_type, mm_per_radian, unwrap
 from nodes.kinds import DISPLACEMENT, PHASE
-
-# Wrapped phase lies between minus this and twice this, whichever convention it follows, and allowing for rounding.
-WRAPPED_RAD = math.pi + 0.01
-
-
-def mm_per_radian(carrier_hz: float | None) -> float:
-    """The echo travels there and back, so a wavelength of motion turns it twice. Without a carrier, radians stay."""
-    return 1e3 * SPEED_OF_LIGHT_M_PER_S / carrier_hz / (4 * math.pi) if carrier_hz else 1.0
-
-
-def displacement_type(stream: StreamType) -> StreamType:
-    """What a stream's phase becomes: millimetres if its carrier is known, else relative."""
-    return stream.as_kind(DISPLACEMENT, unit="mm" if stream.carrier_hz else "relative")
-
-
-@kernel
-def wrap(angle: float) -> float:
-    """The same direction, between -pi and pi."""
-    return angle - 2 * math.pi * np.floor(angle / (2 * math.pi) + 0.5)
-
-
-@kernel
-def unwrap(phase: FloatArray, previous: float) -> FloatArray:
-    """Move each sample by whole turns to lie nearest the one before; `previous` comes before the first."""
-    unwrapped = phase.copy()
-    for index in range(len(phase)):
-        unwrapped[index] += 2 * math.pi * np.floor((previous - phase[index]) / (2 * math.pi) + 0.5)
-        previous = unwrapped[index]
-    return unwrapped
 
 
 class PhaseToDisplacement(Node, type="demodulate.phase"):

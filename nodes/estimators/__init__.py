@@ -1,12 +1,12 @@
 """Rates, breaths, beats and heart-rate variability."""
 
-from nodes.estimators.autocorrelation import autocorrelation_rate
-from nodes.estimators.breaths import find_breaths
-from nodes.estimators.counting import envelope_rate, peak_rate
-from nodes.estimators.intervals import interval_rate
-from nodes.estimators.pulses import matched_beats, peak_beats, slope_beats
-from nodes.estimators.spectral import fft_rate, iaa_rate, stft_rates
-from nodes.estimators.variability import hrv
+from nodes.estimators.breathing.breaths import find_breaths
+from nodes.estimators.heart.variability import hrv
+from nodes.estimators.published.autocorrelation import autocorrelation_rate
+from nodes.estimators.published.counting import envelope_rate, peak_rate
+from nodes.estimators.published.intervals import interval_rate
+from nodes.estimators.published.pulses import matched_beats, peak_beats, slope_beats
+from nodes.estimators.published.spectral import fft_rate, iaa_rate, stft_rates
 
 __all__ = [
     "autocorrelation_rate",

@@ -27,8 +27,9 @@ STATE_EVENTS = {
     "no_signal": ("signal_lost", 1.0, 3.0),
 }
 
-# A hypopnea is a fall in depth of about a third that lasts as long as an apnea would. It is over above the second.
+# A hypopnea is a fall below this share of the usual depth that lasts as long as an apnea would.
 HYPOPNEA_SHARE = 0.65
+# Depth at which it ends.
 RECOVERED_SHARE = 0.8
 
 # Stillness straight after a movement may be an empty bed. It is an apnea once a pulse is seen, or when the quality

@@ -3,8 +3,9 @@
 import math
 from dataclasses import dataclass, field
 
-# A dip begins below this share of the usual depth, and is over above the second.
+# Share of the usual depth at which a dip begins.
 DIP_SHARE = 0.45
+# Share at which it ends.
 RECOVERED_SHARE = 0.8
 
 # Sleep medicine asks for three dips in a row.

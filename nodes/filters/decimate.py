@@ -8,7 +8,7 @@ from pydantic import Field
 
 from flowgraph import SIGNAL, Input, Node, Output, Signal, StreamType, kernel, state
 from nodes.arrays import Array, BoolArray, FloatArray
-from nodes.filters.sections import as_channels, from_channels
+from nodes.dsp.sections import as_channels, from_channels
 
 # Output samples on each side of the filter's middle, and the Kaiser window's shape. Together: flat up to 0.45 of the
 # new rate, which at 100 Hz keeps the heart sounds, and 60 dB down on whatever would fold into that band.

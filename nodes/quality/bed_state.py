@@ -5,10 +5,10 @@ from typing import ClassVar
 from flowgraph import Input, Node, OptionalInput, Output, Rows, Signal, StreamType, Table, state
 from nodes.arrays import ComplexArray
 from nodes.demodulation.automatic import FIT
-from nodes.filters.seconds import Row, Seconds, require_seconds, row_at
+from nodes.dsp.seconds import Row, Seconds, require_seconds, row_at
 from nodes.kinds import IQ, QUALITY
 from nodes.quality.faults import FAULTS
-from nodes.quality.folding import FoldWatch
+from nodes.quality.null_points import NullPointDetector
 from nodes.quality.presence import Presence
 
 FLAGS = ("millimetres", "clipping", "stuck", "undersampled", "folded")
@@ -55,7 +55,7 @@ class BedState(Node, type="quality.state"):
         return Presence(self.input.rate_hz, self.input.carrier_hz)
 
     @state
-    def fold_watch(self) -> FoldWatch | None:
+    def null_points(self) -> NullPointDetector | None:
         return None
 
     @state
@@ -122,11 +122,11 @@ class BedState(Node, type="quality.state"):
         """A single channel is measured only once its motion has been seen not to fold."""
         person = self.presence.person
         if row["state"] not in ("starting", "measuring") or (person and not person.one_channel):
-            self.fold_watch = None
+            self.null_points = None
             return
 
-        self.fold_watch = self.fold_watch or FoldWatch(self.input.rate_hz)
-        folded = self.fold_watch.feed(second)
+        self.null_points = self.null_points or NullPointDetector(self.input.rate_hz)
+        folded = self.null_points.feed(second)
         if person and folded:
             row["folded"], row["state"] = True, self._fault(FOLDED)
         elif person and folded is None:

@@ -11,20 +11,21 @@ from pydantic import Field
 
 from flowgraph import Input, Node, Output, Signal, StreamType, Table, Windows, kernel, state
 from nodes.arrays import FloatArray
-from nodes.filters.seconds import require_seconds
+from nodes.dsp.seconds import require_seconds
 from nodes.kinds import DISPLACEMENT, QUALITY
 
-# Presence is judged over this long, which holds most of the slowest breath, and not on less than the second figure.
-PRESENCE_S = 10.0
-SHORTEST_S = 3.0
+# Window for presence, which holds most of the slowest breath.
+PRESENCE_WINDOW_S = 10.0
+# Shortest usable window.
+SHORTEST_JUDGED_S = 3.0
 
 # Motion is compared with noise over spans from one sample up to this long: that of a heartbeat or half a breath.
 LONGEST_SPAN_S = 1.3
 
-# Over a span of n samples, an empty bed stays below WHITE_MARGIN / n + WANDER times its noise variance. The first term
-# allows for chance, the second for the slow wander of an oscillator. A breathing chest is tens to thousands above.
+# Over n samples an empty bed stays below (WHITE_MARGIN / n + OSCILLATOR_WANDER) times its noise variance, by chance and
+# by the oscillator's drift. A breathing chest is tens to thousands above.
 WHITE_MARGIN = 3.0
-WANDER = 0.7
+OSCILLATOR_WANDER = 0.7
 
 # Only motion this far above that bound is sure enough to be remembered through a later stillness.
 SURELY_A_BODY = 4.0
@@ -33,7 +34,7 @@ SURELY_A_BODY = 4.0
 RANDOM_CREST = 2.2
 RANDOM_CORRELATION = 0.35
 
-# From this many changes on, it is enough that their correlations are within so many standard deviations of chance.
+# From this many changes on, it is enough that their correlations are within CHANCE_DEVIATIONS of none.
 MANY_SAMPLES = 450
 CHANCE_DEVIATIONS = 3.5
 
@@ -41,18 +42,18 @@ CHANCE_DEVIATIONS = 3.5
 STUCK_S = 2.0
 
 # Speed and roughness are taken over steps this long, so that they do not depend on the sample rate.
-STRIDE_S = 0.1
+SPEED_STRIDE_S = 0.1
 
 # What is usual for a person is this quantile of the last two minutes, which a long apnea does not pull down.
-USUAL_QUANTILE = 0.8
+BASELINE_QUANTILE = 0.8
 USUAL_S = 120
 FEWEST_USUAL_S = 5
 
 # The deepest and fastest breathing stays below this. Anything faster is movement even if it is smooth.
-FASTEST_BREATH_MM_PER_S = 25.0
+FASTEST_BREATH_RMS_MM_PER_S = 25.0
 
 # Nobody leaves a bed without moving, or without the noise rising as the echo goes. Otherwise stillness is an apnea.
-LEAVING_S = PRESENCE_S + 5
+LEAVING_S = PRESENCE_WINDOW_S + 5
 
 
 @kernel
@@ -76,7 +77,7 @@ def motion_over_noise(values: FloatArray, rate_hz: float) -> float:
     """The most that a signal moves over any span, relative to the most that the noise of a static echo would."""
     spans = 2 ** np.arange(int(np.log2(max(1, min(LONGEST_SPAN_S * rate_hz, len(values) / 8)))) + 1)
     noise = allan_variance(values, 1)
-    motion = max(allan_variance(values, span) / (WHITE_MARGIN / span + WANDER) for span in spans.tolist())
+    motion = max(allan_variance(values, span) / (WHITE_MARGIN / span + OSCILLATOR_WANDER) for span in spans.tolist())
     return motion / noise if noise else 0.0
 
 
@@ -104,8 +105,8 @@ def _is_smooth(values: FloatArray) -> bool:
 
 
 def agitation(values: FloatArray, rate_hz: float) -> FloatArray:
-    """The root mean squares of speed and of its change over `STRIDE_S`."""
-    stride = max(1, round(STRIDE_S * rate_hz))
+    """The root mean squares of speed and of its change over `SPEED_STRIDE_S`."""
+    stride = max(1, round(SPEED_STRIDE_S * rate_hz))
     speed = (values[stride:] - values[:-stride]) * (rate_hz / stride)
     change = speed[stride:] - speed[:-stride]
     return np.sqrt([speed @ speed / len(speed), change @ change / len(change)])
@@ -122,7 +123,7 @@ class DisplacementQuality(Node, type="quality.displacement"):
 
     @state
     def windows(self) -> Windows:
-        return Windows(PRESENCE_S, 1.0, shortest_s=1.0)
+        return Windows(PRESENCE_WINDOW_S, 1.0, shortest_s=1.0)
 
     @state
     def agitations(self) -> deque[FloatArray]:
@@ -150,9 +151,9 @@ class DisplacementQuality(Node, type="quality.displacement"):
     def _judge(self, time_s: float, values: FloatArray | None) -> tuple[str, float]:
         if values is None or np.ptp(values[-self.input.samples(STUCK_S) :]) == 0:
             return "no_signal", 0.0
-        if self._is_moving(time_s, values[-self.input.samples(1 + 2 * STRIDE_S) :]):
+        if self._is_moving(time_s, values[-self.input.samples(1 + 2 * SPEED_STRIDE_S) :]):
             return "moving", 0.0
-        if len(values) < self.input.samples(SHORTEST_S):
+        if len(values) < self.input.samples(SHORTEST_JUDGED_S):
             return "starting", 0.0
 
         ratio = motion_over_noise(values, self.input.rate_hz)
@@ -162,7 +163,7 @@ class DisplacementQuality(Node, type="quality.displacement"):
             return "measuring", 1 - 1 / ratio
         if self.occupied and not no_echo and time_s - self.disturbed_at_s > LEAVING_S:
             return "measuring", 0.0
-        if len(values) < self.input.samples(PRESENCE_S):
+        if len(values) < self.input.samples(PRESENCE_WINDOW_S):
             return "starting", 0.0
 
         self.occupied = False
@@ -171,12 +172,12 @@ class DisplacementQuality(Node, type="quality.displacement"):
 
     def _is_moving(self, time_s: float, last_second: FloatArray) -> bool:
         latest = agitation(last_second, self.input.rate_hz)
-        too_fast = self.input.unit == "mm" and latest[0] > FASTEST_BREATH_MM_PER_S
+        too_fast = self.input.unit == "mm" and latest[0] > FASTEST_BREATH_RMS_MM_PER_S
         if len(self.agitations) < FEWEST_USUAL_S:
             self.agitations.append(latest)
             return bool(too_fast) and _is_smooth(last_second)
 
-        usual = np.sort(self.agitations, axis=0)[int(USUAL_QUANTILE * len(self.agitations))]
+        usual = np.sort(self.agitations, axis=0)[int(BASELINE_QUANTILE * len(self.agitations))]
         self.agitations.append(np.minimum(latest, self.threshold * usual))
 
         # Breathing that resumes after an apnea is much faster than the heartbeat alone, but not much rougher.

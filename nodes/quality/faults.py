@@ -8,8 +8,8 @@ import numpy as np
 
 from flowgraph import Input, Kind, Node, Output, Signal, StreamType, Table, kernel, state
 from nodes.arrays import ComplexArray, FloatArray
-from nodes.calibration.arc import fit_arc
-from nodes.filters.seconds import Seconds, require_seconds
+from nodes.dsp.iq.arc import fit_arc
+from nodes.dsp.seconds import Seconds, require_seconds
 from nodes.kinds import IQ
 
 # `lost` and `clipped` are shares of the second's samples.

@@ -10,25 +10,25 @@ from typing import NamedTuple
 import numpy as np
 
 from nodes.arrays import ComplexArray, FloatArray
-from nodes.demodulation.phase import mm_per_radian
-from nodes.demodulation.shapes import Shape
+from nodes.dsp.iq.shapes import Shape
+from nodes.dsp.phase import mm_per_radian
 
 # A cycle must recur for half its length at least, and have enough samples to be told from its neighbours.
-FEWEST_CYCLES = 1.5
+FEWEST_HUM_CYCLES = 1.5
 SHORTEST_CYCLE_SAMPLES = 4
 
 # With fewer samples in all, the fits below would take the noise for part of the path.
 SHORTEST_SAMPLES = 50
 
 # The spectrum is padded by this factor to find the length of a cycle.
-PADDING = 4
+CYCLE_PADDING = 4
 
 # Hum differs from the cycle before by its noise (twice that power, and a margin), and by this share of its size as the
 # mains' frequency wanders. A living rhythm differs by a fifth or more.
 NOISE_POWERS = 2.6
-WANDER = 0.05
+MAINS_WANDER = 0.05
 
-# A path is straight if its bend is within so many standard errors of none, or is only that of rounding.
+# A path is straight if its bend is within this many standard errors of none, plus ROUNDING_RAD.
 STRAIGHT_ERRORS = 4.0
 ROUNDING_RAD = 1e-3
 
@@ -60,18 +60,18 @@ def straight_tone(iq: ComplexArray, shape: Shape) -> Tone | None:
     turned = (iq - shape.mean) * shape.axis.conjugate()
     along, across = _unexplained(turned.real), turned.imag
     cycle = _cycle_samples(along)
-    if not SHORTEST_CYCLE_SAMPLES <= cycle <= len(iq) / FEWEST_CYCLES:
+    if not SHORTEST_CYCLE_SAMPLES <= cycle <= len(iq) / FEWEST_HUM_CYCLES:
         return None
 
     swing_rad, error_rad, noise = _swing_rad(along, across, cycle)
     straight = swing_rad < STRAIGHT_ERRORS * error_rad + ROUNDING_RAD
-    steady = _novelty(along, cycle) < NOISE_POWERS * noise**2 + WANDER**2 * along.var()
+    steady = _novelty(along, cycle) < NOISE_POWERS * noise**2 + MAINS_WANDER**2 * along.var()
     return Tone(swing_rad + SURE_ERRORS * error_rad) if straight and steady else None
 
 
 def _cycle_samples(along: FloatArray) -> float:
-    peak = np.abs(np.fft.rfft(along, PADDING * len(along))).argmax()
-    return PADDING * len(along) / peak if peak else math.inf
+    peak = np.abs(np.fft.rfft(along, CYCLE_PADDING * len(along))).argmax()
+    return CYCLE_PADDING * len(along) / peak if peak else math.inf
 
 
 def _novelty(along: FloatArray, cycle: float) -> float:

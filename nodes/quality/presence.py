@@ -1,6 +1,6 @@
 """Whether somebody is in the bed.
 
-Signs of life show that someone is there, but their lack shows nothing: it may be an apnea. Nobody leaves without
+Vital motion shows that someone is there, but its lack shows nothing: it may be an apnea. Nobody leaves without
 moving, or without their echo going. So a person stays present for as long as the echo stays where it was.
 """
 
@@ -11,15 +11,16 @@ import numpy as np
 
 from flowgraph import kernel
 from nodes.arrays import ComplexArray
-from nodes.calibration.points import power, principal_axis
-from nodes.demodulation.shapes import Shape, recognise
-from nodes.quality.hoang import motion_share
+from nodes.dsp.iq.points import power, principal_axis
+from nodes.dsp.iq.shapes import Shape, recognise
 from nodes.quality.hum import straight_tone
-from nodes.quality.life import MIN_FALL, has_rhythm, shows_life, step_spectrum
+from nodes.quality.movement.iq_features import motion_share
+from nodes.quality.vital_motion import MIN_FALL, has_rhythm, shows_life, step_spectrum
 
-# Signs of life are sought in up to this much signal, which holds the slowest breath, and in no less than the second.
-WINDOW_S = 20
-SHORTEST_S = 3
+# Longest window in which vital motion is sought, which holds the slowest breath.
+VITAL_MOTION_WINDOW_S = 20
+# Shortest usable window.
+SHORTEST_PRESENCE_S = 3
 
 # They are sought every second while the matter is open, and this often once someone has been found, has stayed, or is
 # not there.
@@ -39,7 +40,7 @@ DOUBTFUL_TONE_S = 16
 # After a movement, smooth motion of this share of the person's own is taken for them until there is proof.
 RESUMED_SHARE = 0.08
 
-# Motion as large as ever that shows no sign of life for this long was never a person.
+# Motion as large as ever that shows no vital motion for this long was never a person.
 UNPROVEN_S = 45
 AS_LARGE = 0.6
 
@@ -80,7 +81,7 @@ class Presence:
 
     Attributes:
         person: The shape of the occupant's breathing; None in an empty bed.
-        disturbed: There has been a movement, a jump or a gap, and no sign of life since.
+        disturbed: There has been a movement, a jump or a gap, and no vital motion since.
     """
 
     rate_hz: float
@@ -126,16 +127,16 @@ class Presence:
         return self._verdict
 
     def _append(self, second: ComplexArray, step: float) -> None:
-        self._seconds = [*self._seconds[1 - WINDOW_S :], second]
-        self._steps = [*self._steps[1 - WINDOW_S :], step]
+        self._seconds = [*self._seconds[1 - VITAL_MOTION_WINDOW_S :], second]
+        self._steps = [*self._steps[1 - VITAL_MOTION_WINDOW_S :], step]
         self._age_s += 1
 
         # The first second may hold a radar's start-up or the end of a movement. It goes once it can be spared.
-        if self._age_s == SHORTEST_S + 1:
+        if self._age_s == SHORTEST_PRESENCE_S + 1:
             del self._seconds[0], self._steps[0]
 
     def _is_jump(self, step: float, person: Shape) -> bool:
-        settled = len(self._steps) >= SHORTEST_S
+        settled = len(self._steps) >= SHORTEST_PRESENCE_S
         return settled and step > max(JUMP_FACTOR * max(self._steps), JUMP_SHARE * person.length)
 
     def _is_unmoved(self, second: ComplexArray, person: Shape) -> bool:
@@ -155,14 +156,14 @@ class Presence:
 
     def _judge(self, window: ComplexArray) -> str:
         shape = recognise(window, self.rate_hz)
-        if self._age_s >= SHORTEST_S and has_rhythm(window, self.rate_hz, shape):
+        if self._age_s >= SHORTEST_PRESENCE_S and has_rhythm(window, self.rate_hz, shape):
             return self._judge_rhythm(window, shape)
         if self.person and self.disturbed and self._has_calmed():
             return "measuring"
         if self.person:
             return self._judge_return(self.person, window) if self.disturbed else self._judge_pause(self.person, window)
 
-        waited = self._verdict == "absent" or self._age_s >= WINDOW_S
+        waited = self._verdict == "absent" or self._age_s >= VITAL_MOTION_WINDOW_S
         if waited or (self._age_s >= EMPTY_AFTER_S and not self._may_be_a_slow_breath(window, shape)):
             return "absent"
         return "starting"
@@ -195,7 +196,7 @@ class Presence:
         return shape.form == "blob" and step_spectrum(window, self.rate_hz)[0] > MIN_FALL
 
     def _has_calmed(self) -> bool:
-        """Whether the last few seconds show life, after a movement that went unmarked has spoilt the rest."""
+        """Whether the last few seconds show vital motion, after a movement that went unmarked has spoilt the rest."""
         if len(self._seconds) <= SURELY_EMPTY_AFTER_S:
             return False
         latest = self._seconds[-SURELY_EMPTY_AFTER_S:]
@@ -210,18 +211,22 @@ class Presence:
         known = self.person
         young = known is None or self.disturbed or self._age_s <= EMPTY_AFTER_S
         as_good = known and shape.length > AS_LARGE * known.length and shape.residual < 1.5 * known.residual
-        stale = known and self._age_s - self._shaped_at_s > 2 * WINDOW_S and shape.length > AS_LARGE * known.length
+        stale = (
+            known
+            and self._age_s - self._shaped_at_s > 2 * VITAL_MOTION_WINDOW_S
+            and shape.length > AS_LARGE * known.length
+        )
         if young or as_good or stale:
             self.person, self._shaped_at_s = shape, self._age_s
         self.disturbed, self._proved_at_s = False, self._age_s
 
     def _judge_return(self, person: Shape, window: ComplexArray) -> str:
-        """After a disturbance, and before any sign of life."""
+        """After a disturbance, and before any vital motion."""
         share = principal_axis(window)[2] / person.length
         smooth = step_spectrum(window, self.rate_hz)[0] > MIN_FALL
         if _rests_on(person, window):
             self.disturbed = self._age_s < SURELY_EMPTY_AFTER_S
-            return "measuring" if self._age_s >= SHORTEST_S or smooth else "starting"
+            return "measuring" if self._age_s >= SHORTEST_PRESENCE_S or smooth else "starting"
 
         if self._age_s < (EMPTY_AFTER_S if smooth or share > SURELY_EMPTY_SHARE else SURELY_EMPTY_AFTER_S):
             return "measuring" if smooth and share > RESUMED_SHARE else "starting"
@@ -241,7 +246,7 @@ class Presence:
         return "no_signal" if quiet and in_the_middle and unproven else "measuring"
 
     def _judge_straying(self, person: Shape) -> None:
-        """The echo has left its path. If life still shows, a deeper breath, coupling or drift has moved it."""
+        """The echo has left its path. If vital motion still shows, a deeper breath, coupling or drift has moved it."""
         window = np.concatenate(self._seconds[-SURELY_EMPTY_AFTER_S:])
         steady = self._seconds[-1].std() < 2 * person.scatter + SAME_PLACE * person.length / 10
         gone = (
@@ -250,9 +255,9 @@ class Presence:
             and (person.clean or motion_share(self._seconds[-1], 4) < NOISE_SHARE)
         )
 
-        if not gone and self._age_s >= SHORTEST_S and shows_life(window, self.rate_hz, self.carrier_hz):
+        if not gone and self._age_s >= SHORTEST_PRESENCE_S and shows_life(window, self.rate_hz, self.carrier_hz):
             self._verdict, self._proved_at_s = "measuring", self._age_s
-            if self._age_s <= WINDOW_S or self._age_s - self._shaped_at_s > WINDOW_S:
+            if self._age_s <= VITAL_MOTION_WINDOW_S or self._age_s - self._shaped_at_s > VITAL_MOTION_WINDOW_S:
                 self.person, self._shaped_at_s = recognise(np.concatenate(self._seconds), self.rate_hz), self._age_s
         elif gone or self._age_s - self._proved_at_s > (SURELY_EMPTY_AFTER_S if steady else EMPTY_AFTER_S):
             self.disturb()

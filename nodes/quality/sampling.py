@@ -8,7 +8,7 @@ import numpy as np
 from flowgraph import Input, Node, Output, Rows, Signal, StreamType, Table, Windows, state
 from nodes.arrays import FloatArray
 from nodes.demodulation.automatic import SLIP_MEMORY_S
-from nodes.demodulation.phase import WRAPPED_RAD
+from nodes.dsp.phase import WRAPPED_RAD
 from nodes.kinds import PHASE, QUALITY
 
 # One slip may be a glitch. A breath that is too fast gives two each time that it passes half a turn a sample.

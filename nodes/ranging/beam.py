@@ -27,10 +27,10 @@ ORIGIN_WITHIN = 0.8
 TRUE_CIRCLE = 0.03
 
 # An echo that strays from its circle by more than this share of the radius fades now and then, and its phase slips.
-FADING = 0.2
+FADING_THICKNESS = 0.2
 
 # A component this much weaker than the first is rounding error.
-NEGLIGIBLE_POWER = 1e-10
+NEGLIGIBLE_COMPONENT = 1e-10
 
 
 class Beam(NamedTuple):
@@ -86,7 +86,7 @@ def form_beam(cells: Array, trust: FloatArray, longest_rad: float, earlier: Beam
         return None
 
     powers, directions = np.linalg.eigh(moving.conj().T @ moving)
-    directions = directions[:, powers > NEGLIGIBLE_POWER * powers[-1]][:, : -COMPONENTS - 1 : -1]
+    directions = directions[:, powers > NEGLIGIBLE_COMPONENT * powers[-1]][:, : -COMPONENTS - 1 : -1]
     components, origin = moving @ directions, -(mean[used] * trust[used]) @ directions[:, 0]
     arc = find_arc(components[:, 0], longest_rad)
 
@@ -119,9 +119,9 @@ def _mixes(components: ComplexArray, arc: Arc | None) -> ComplexArray:
     first = components[:, 0] - arc.centre
     mix, nulled = null_others(components, first)
     same = abs(np.mean(np.exp(1j * np.angle(nulled * first.conj())))) > SAME_ECHO
-    if same and abs(mix[0]) > NULLING_KEEPS and _thickness(nulled) < FADING:
+    if same and abs(mix[0]) > NULLING_KEEPS and _thickness(nulled) < FADING_THICKNESS:
         return mix[:, None]
-    return each[:, :1] if _thickness(first) < FADING else each
+    return each[:, :1] if _thickness(first) < FADING_THICKNESS else each
 
 
 def _thickness(echo: ComplexArray) -> float:

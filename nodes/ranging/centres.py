@@ -6,21 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from nodes.arrays import ComplexArray
-from nodes.calibration.circle import fit_circle
-from nodes.calibration.points import long_axis
+from nodes.dsp.iq.circle import fit_circle
+from nodes.dsp.iq.points import long_axis
 
 # Points are an arc if a circle leaves less than this share of what a straight line leaves,
 ARC_GAIN = 0.7
 # and they keep within this share of its radius.
 ARC_THICKNESS = 0.3
 
-# At millimetre waves a chest is many reflectors that spin together, and fills a disc. Points are one if they are this
-# round, and their median step is under the second figure. The steps of a cloud of noise are a quarter turn.
+# At millimetre waves a chest is many reflectors that spin together, and fills a disc at least this round.
 DISC_ROUNDNESS = 0.6
+# Largest median step in a disc. The steps of a cloud of noise are a quarter turn.
 DISC_STEP_RAD = 1.1
 
 # The centre in use stays until it leaves this many times more than the best would.
-LOYALTY = 1.3
+CENTRE_HYSTERESIS = 1.3
 
 # Without an arc the centre is a guess, put at least this many RMS swings away so that the response is nearly linear.
 GUESSED_RADIUS = 2.0
@@ -60,7 +60,7 @@ def choose_centre(points: ComplexArray, known: Centre | None, origin: complex, l
     if known:
         distances = np.abs(points - known.place)
         best = np.abs(points - arc.centre).std() if arc else _axes(points)[1]
-        if distances.std() < min(LOYALTY * best, ARC_THICKNESS * distances.mean()):
+        if distances.std() < min(CENTRE_HYSTERESIS * best, ARC_THICKNESS * distances.mean()):
             return known
     if arc:
         return Centre(arc.centre, measured=True)

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from flowgraph import Input, Node, Output, Signal, StreamType
 from nodes.arrays import Array
-from nodes.demodulation.phase import mm_per_radian
+from nodes.dsp.phase import mm_per_radian
 from nodes.kinds import RANGE_PROFILE, RF_FRAMES
 from nodes.ranging.profiles import detail
 

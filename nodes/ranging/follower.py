@@ -9,15 +9,16 @@ from pydantic import Field
 
 from flowgraph import INSTANT_S, Output, Signal, StreamType, Table, kernel, samples_before, state
 from nodes.arrays import Array, BoolArray, ComplexArray, FloatArray
-from nodes.demodulation.phase import displacement_type, mm_per_radian
+from nodes.dsp.phase import displacement_type, mm_per_radian
 from nodes.kinds import DISPLACEMENT, QUALITY
 from nodes.patients import PatientName
+from nodes.ranging.bin_tracker import BinTracker, Layout
+from nodes.ranging.motion_detector import MotionDetector
 from nodes.ranging.profiles import GatedNode, detail
-from nodes.ranging.unrest import Unrest
-from nodes.ranging.watch import Layout, Watch
 
-# Fits need no more frames a second than this, and at least the second figure to tell motion from noise.
+# Fits need no more frames a second than this.
 FIT_RATE_HZ = 20.0
+# Lowest frame rate that tells motion from noise.
 LOWEST_RATE_HZ = 4.0
 
 # Across a gap up to this long the chest is taken to have kept its speed, which settles how many turns were missed.
@@ -67,9 +68,9 @@ class Follow(GatedNode, type="range.follow"):
         return max(1, int(self.input.rate_hz / FIT_RATE_HZ))
 
     @state
-    def watch(self) -> Watch:
+    def tracker(self) -> BinTracker:
         bins = detail(self.input, "range_start_m"), detail(self.input, "range_step_m"), self.bins.start, self.bins.stop
-        return Watch(Layout(*bins, mm_per_radian(self.input.carrier_hz)), Unrest(self.patient))
+        return BinTracker(Layout(*bins, mm_per_radian(self.input.carrier_hz)), MotionDetector(self.patient))
 
     @state
     def this_second(self) -> list[Array]:
@@ -105,11 +106,11 @@ class Follow(GatedNode, type="range.follow"):
         return np.concatenate(phases) * mm_per_radian(self.input.carrier_hz), rows
 
     def _phases(self, part: Signal) -> FloatArray:
-        lost, beam = part.lost(), self.watch.beam
+        lost, beam = part.lost(), self.tracker.beam
         arrived = np.ones(len(part), bool) if lost is None else ~lost
         cells = np.concatenate((self.last_frame, part.values.reshape(len(part), -1)[arrived]))
         self.last_frame = cells[-1:]
-        if beam is None and self.watch.starting:
+        if beam is None and self.tracker.starting:
             return np.full(len(part), np.nan)
 
         turns = np.ones(len(cells) - 1, np.complex128) if beam is None else beam.turns(cells)
@@ -117,4 +118,4 @@ class Follow(GatedNode, type="range.follow"):
 
     def _row(self, second: int) -> dict[str, Any]:
         frames, self.this_second = np.concatenate(self.this_second), []
-        return {"time_s": second, "millimetres": False, "undersampled": False, **self.watch.look(frames, self.stride)}
+        return {"time_s": second, "millimetres": False, "undersampled": False, **self.tracker.look(frames, self.stride)}

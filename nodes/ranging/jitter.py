@@ -13,9 +13,9 @@ from nodes.ranging.profiles import detail
 REFERENCE_S = 2.0
 
 # An echo that stirs by less than this share of its size may be a still one.
-STEADY_SHARE = 0.03
+STEADY_ECHO_SHARE = 0.03
 
-# A second still echo, at least this far from the reference, must lose this share of its stirring to the correction.
+# A second still echo, at least this far from the reference, must lose this share of its variation to the correction.
 # That shows the jitter to be the radar's, and not the shallow breathing of someone beside a strong echo.
 WITNESS_APART_M = 0.3
 WITNESS_GAIN = 0.5
@@ -26,8 +26,8 @@ def jitter_reference(profiles: Array, step_m: float) -> tuple[int, complex] | No
     mean = profiles.mean(axis=0, dtype=np.complex128)
     with np.errstate(invalid="ignore", divide="ignore"):
         relative = profiles / mean
-    stirring = relative.var(axis=0)
-    steady = np.flatnonzero(stirring < STEADY_SHARE**2)
+    agitated = relative.var(axis=0)
+    steady = np.flatnonzero(agitated < STEADY_ECHO_SHARE**2)
     if len(steady) < 2:
         return None
 
@@ -35,7 +35,7 @@ def jitter_reference(profiles: Array, step_m: float) -> tuple[int, complex] | No
     best = steady[relative[:, steady].real.var(axis=0).argmin()]
     witnesses = steady[np.abs(steady - best) * step_m >= WITNESS_APART_M]
     corrected = relative[:, witnesses] * np.exp(-1j * np.angle(relative[:, [best]]))
-    confirmed = np.any(corrected.var(axis=0) < (1 - WITNESS_GAIN) * stirring[witnesses])
+    confirmed = np.any(corrected.var(axis=0) < (1 - WITNESS_GAIN) * agitated[witnesses])
     return (int(best), complex(mean[best])) if confirmed else None
 
 

@@ -1,4 +1,4 @@
-"""Where in a range-time map something alive is. A map is shaped (time, channels, bins), at any scale."""
+"""Where in a range-time map there is vital motion. A map is shaped (time, channels, bins), at any scale."""
 
 import math
 from typing import NamedTuple
@@ -15,12 +15,12 @@ CHANCE_SMOOTHNESS = 4.5
 # Motion must be twice what the steadiest bin shows of that, taken to be within these shares.
 WANDER_SHARE = (0.002, 0.015)
 
-# A living bin varies this many times more than the quietest quarter of the bins.
+# A bin with vital motion varies this many times more than the quietest quarter of the bins.
 ABOVE_QUIET = 2.0
 
 # A body that moves fast looks like noise, but this much stronger than the quiet bins, and this share of the still echo.
-STIRRING_OVER_QUIET = 30.0
-STIRRING_SHARE = 0.01
+AGITATED_OVER_QUIET = 30.0
+AGITATED_SHARE = 0.01
 
 # An echo that spins has less than this share of its power along one line; one that vibrates has it all there.
 SPIN_FLATNESS = 0.5
@@ -33,14 +33,14 @@ class Survey(NamedTuple):
     """What moves in each bin, and how far each channel can be trusted.
 
     Attributes:
-        activity: The power that moves smoothly. It is `living` where that is more than chance.
-        stirring: Much moves, though perhaps too fast to be smooth.
+        activity: The power that moves smoothly. It is `vital` where that is more than chance.
+        agitated: Much moves, though perhaps too fast to be smooth.
         trust: The inverse of a channel's noise power, relative to the noisiest.
     """
 
     activity: FloatArray
-    living: BoolArray
-    stirring: BoolArray
+    vital: BoolArray
+    agitated: BoolArray
     trust: FloatArray
 
 
@@ -48,7 +48,7 @@ class Survey(NamedTuple):
 def _moments(cells: Array) -> FloatArray:
     """For each column of (time, cells): the power of its mean, and five sums over what its trend leaves.
 
-    They are the power, its likeness from frame to frame, the same two for the turn from frame to frame, and the
+    They are the power, its correlation from frame to frame, the same two for the turn from frame to frame, and the
     power that lies along one line.
     """
     count, width = cells.shape
@@ -99,9 +99,9 @@ def survey(profiles: Array) -> Survey:
 
     chance = 1 / math.sqrt(count)
     activity = np.maximum(power * (smoothness - chance) - (2 * wander) ** 2 * still, 0)
-    living = (smoothness > CHANCE_SMOOTHNESS * chance) & (activity > ABOVE_QUIET * (trust @ noise))
-    stirring = power > np.maximum(STIRRING_OVER_QUIET * (trust @ noise), STIRRING_SHARE * still)
-    return Survey(activity, living, stirring, trust)
+    vital = (smoothness > CHANCE_SMOOTHNESS * chance) & (activity > ABOVE_QUIET * (trust @ noise))
+    agitated = power > np.maximum(AGITATED_OVER_QUIET * (trust @ noise), AGITATED_SHARE * still)
+    return Survey(activity, vital, agitated, trust)
 
 
 def _lower_quartile(powers: FloatArray) -> FloatArray:

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nodes.arrays import ComplexArray, FloatArray
-from nodes.separation.checks import real_row
-from nodes.separation.spectra import detrended
+from nodes.dsp.checks import real_row
+from nodes.dsp.smoothing import detrended
 
 # Frequencies for each sample, as in the thesis.
 GRID_FACTOR = 5

@@ -7,8 +7,8 @@ from pydantic import Field
 from flowgraph import Input, StreamType
 from nodes.arrays import BoolArray, FloatArray
 from nodes.bands import BREATHING_BAND_HZ, HEART_BAND_HZ, Band
+from nodes.dsp.spectra import periodogram
 from nodes.kinds import MODES
-from nodes.separation.spectra import periodogram
 from nodes.separation.stitching import Separated, SeparatingNode
 
 # Modes whose frequencies differ by less than this factor hold pieces of one oscillation, and are added up. That mends

@@ -11,11 +11,11 @@ from flowgraph import Source, samples_before, state
 from nodes.arrays import Array
 from nodes.patients import PatientName
 from nodes.simulation.body import Body, Motion
-from nodes.simulation.chance import stream_of
 from nodes.simulation.occupant import Occupant, Truth
 from nodes.simulation.people import Person, draw_person
 from nodes.simulation.rhythm import Rhythm
 from nodes.simulation.scene import MAX_LENGTH_S, Scene, Script
+from nodes.simulation.seeds import stream_of
 from nodes.simulation.shapes import BeatShape, BreathShape
 
 # Samples are lost this much at a time.

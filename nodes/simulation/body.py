@@ -8,10 +8,10 @@ import numpy as np
 
 from flowgraph import kernel
 from nodes.arrays import ComplexArray, FloatArray
-from nodes.simulation.chance import log_uniform, stream_of
 from nodes.simulation.people import POPULATIONS
 from nodes.simulation.rhythm import Rhythm
 from nodes.simulation.scene import WALK_S, Span
+from nodes.simulation.seeds import log_uniform, stream_of
 from nodes.simulation.shapes import BEAT_S, beat_table, breath_table, superpose
 
 CHEST, BELLY, LIMB = range(3)

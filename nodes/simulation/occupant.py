@@ -9,8 +9,8 @@ import numpy as np
 from flowgraph import INSTANT_S, Kind, samples_before
 from nodes.arrays import FloatArray
 from nodes.simulation.body import Body, Motion
-from nodes.simulation.chance import stream_of
 from nodes.simulation.rhythm import mean_rates
+from nodes.simulation.seeds import stream_of
 
 # A row each whole second. Rates are unknown in an empty bed, and so is breathing in an apnea.
 TRUTH = Kind("truth", columns={"state": str, "resp_rate_bpm": float, "heart_rate_bpm": float})

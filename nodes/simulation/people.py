@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from nodes.patients import PatientName
-from nodes.simulation.chance import log_uniform, stream_of
+from nodes.simulation.seeds import log_uniform, stream_of
 from nodes.simulation.shapes import BeatShape, BreathShape
 
 # Faster breathing is shallower; depths below are those at the population's usual rate.

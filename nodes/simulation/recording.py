@@ -69,20 +69,20 @@ def _as_rows(truth: Truth, until_s: float) -> Rows:
 
 def simulate_cw(duration_s: float, bed: str = "", **parameters: Any) -> Simulation:
     """Simulate a bed under a CW radar. The parameters are those of `source.simulated_cw`."""
-    from nodes.sources.simulated_cw import SimulatedCw
+    from nodes.simulation.radars.cw import SimulatedCw
 
     return record(SimulatedCw(**parameters), duration_s, bed)
 
 
 def simulate_fmcw(duration_s: float, bed: str = "", **parameters: Any) -> Simulation:
     """Simulate a bed under an FMCW radar. The parameters are those of `source.simulated_fmcw`."""
-    from nodes.sources.simulated_fmcw import SimulatedFmcw
+    from nodes.simulation.radars.fmcw import SimulatedFmcw
 
     return record(SimulatedFmcw(**parameters), duration_s, bed)
 
 
 def simulate_uwb(duration_s: float, bed: str = "", **parameters: Any) -> Simulation:
     """Simulate a bed under an impulse radar. The parameters are those of `source.simulated_uwb`."""
-    from nodes.sources.simulated_uwb import SimulatedUwb
+    from nodes.simulation.radars.uwb import SimulatedUwb
 
     return record(SimulatedUwb(**parameters), duration_s, bed)

@@ -9,9 +9,9 @@ import numpy as np
 from flowgraph import kernel
 from nodes.arrays import FloatArray
 from nodes.patients import PatientName
-from nodes.simulation.chance import stream_of
 from nodes.simulation.people import DEPTH_FALLS_WITH_RATE, Person, draw_person
 from nodes.simulation.scene import CHEYNE_STOKES_PAUSE, Scene
+from nodes.simulation.seeds import stream_of
 
 # The spread, as a share, and the time constant of each slow drift: about what a resting person shows.
 BREATHING_DRIFT = (0.05, 90.0)

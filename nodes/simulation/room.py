@@ -10,11 +10,11 @@ from flowgraph import state
 from nodes.arrays import Array, ComplexArray, FloatArray
 from nodes.simulation.bed import SimulatedBed
 from nodes.simulation.body import CHEST, Body, Motion
-from nodes.simulation.chance import log_uniform
 from nodes.simulation.occupant import Occupant, Truth
 from nodes.simulation.people import POPULATIONS, draw_person
 from nodes.simulation.rhythm import Rhythm
 from nodes.simulation.scene import Scene
+from nodes.simulation.seeds import log_uniform
 
 # Chest, belly and limb lie this far behind the chest, in lengths of the trunk.
 PLACES = np.array([0.0, 0.2, -0.3])

@@ -36,7 +36,7 @@ VALUES: dict[str, tuple[str, float, float, float | None]] = {
 WALK_S = 5.0
 
 # A bed stays empty at least this long between two people.
-HANDOVER_S = 10.0
+SHORTEST_VACANCY_S = 10.0
 
 # The share of a Cheyne-Stokes cycle that is apnea, at its end.
 CHEYNE_STOKES_PAUSE = 1 / 3
@@ -78,8 +78,10 @@ class Episode(BaseModel):
     def _check(self) -> Self:
         if self.kind == "posture" and self.duration_s is None:
             raise ValueError(f"posture needs a duration, as in posture@{self.start_s:g}+8")
-        if self.kind == "new_patient" and (self.duration_s or 0) < HANDOVER_S:
-            raise ValueError(f"new_patient needs a duration of {HANDOVER_S:g} s or more, for which the bed is empty")
+        if self.kind == "new_patient" and (self.duration_s or 0) < SHORTEST_VACANCY_S:
+            raise ValueError(
+                f"new_patient needs a duration of {SHORTEST_VACANCY_S:g} s or more, for which the bed is empty"
+            )
         if self.every_s is not None and not (self.duration_s or math.inf) < self.every_s:
             raise ValueError(f"{self.kind} comes every {self.every_s:g} s, so it needs a shorter duration than that")
 

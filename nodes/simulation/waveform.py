@@ -6,7 +6,7 @@ from typing import Literal
 from hw.light import SPEED_OF_LIGHT_M_PER_S
 
 # Times given in microseconds may add up to a hair more than a frame given in milliseconds.
-ROUNDING = 1e-3
+STATED_ROUNDING = 1e-3
 
 
 @dataclass(frozen=True)
@@ -26,12 +26,12 @@ class Waveform:
         for name, value in vars(self).items():
             if value is not None and not (0 < value < float("inf") or (name == "idle_s" and value == 0)):
                 raise ValueError(f"{name} is {value:g}, and must be above 0")
-        if self.sampled_s > self.ramp_s * (1 + ROUNDING):
+        if self.sampled_s > self.ramp_s * (1 + STATED_ROUNDING):
             raise ValueError(
                 f"sampling takes {self.sampled_s * 1e6:g} us, but the ramp lasts {self.ramp_s * 1e6:g} us; "
                 "take fewer samples, sample faster or lengthen the ramp"
             )
-        if self.chirps * self.chirp_s > self.frame_s * (1 + ROUNDING):
+        if self.chirps * self.chirp_s > self.frame_s * (1 + STATED_ROUNDING):
             raise ValueError(
                 f"{self.chirps} chirps take {self.chirps * self.chirp_s * 1e3:g} ms, but the frame lasts "
                 f"{self.frame_s * 1e3:g} ms; send fewer or lengthen the frame"

@@ -1,1 +1,1 @@
-"""Where samples come from: simulated beds, recordings and live radars."""
+"""Where real samples come from: recordings and live radars."""

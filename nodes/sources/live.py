@@ -9,9 +9,9 @@ from typing import ClassVar
 import numpy as np
 
 from flowgraph import Inbox, LiveSource
-from hw.live.events import Driver, Event, Lost, Notice
 from hw.readings import Readings
 from hw.recording import Array
+from hw.transport.events import Driver, Event, Lost, Notice
 from nodes.sources.device_rates import DEVICE_COLUMNS
 from nodes.sources.file import as_input_error
 
@@ -22,7 +22,7 @@ HANDOVER_S = 0.1
 OWN_PARAMETERS = {"chunk_s", "buffer_s"}
 
 
-class Audience:
+class SharedDevice:
     """The beds of this process that listen to one device. Whichever holds `turn` drives it for all."""
 
     def __init__(self, rate_hz: float) -> None:
@@ -82,31 +82,31 @@ class Audience:
 class LiveRadar(LiveSource):
     """A live source that is one of hw's drivers. Beds with the same type and parameters share the connection."""
 
-    audiences: ClassVar[dict[str, Audience]] = {}
+    shared_devices: ClassVar[dict[str, SharedDevice]] = {}
 
     def driver(self) -> Driver:
         raise NotImplementedError
 
     def listen(self, inbox: Inbox) -> None:
         key = self.type_name + self.model_dump_json(exclude=OWN_PARAMETERS)
-        audience = self.audiences.setdefault(key, Audience(self.output_streams()[0].rate_hz))
-        audience.join(inbox)
+        shared = self.shared_devices.setdefault(key, SharedDevice(self.output_streams()[0].rate_hz))
+        shared.join(inbox)
 
         while not inbox.closed:
-            if audience.turn.acquire(timeout=HANDOVER_S):
+            if shared.turn.acquire(timeout=HANDOVER_S):
                 try:
-                    self._drive(audience, inbox)
+                    self._drive(shared, inbox)
                 finally:
-                    audience.turn.release()
+                    shared.turn.release()
 
-    def _drive(self, audience: Audience, inbox: Inbox) -> None:
-        audience.reconnect()
+    def _drive(self, shared: SharedDevice, inbox: Inbox) -> None:
+        shared.reconnect()
         said: set[Event] = set()
         with as_input_error(), closing(self.driver()) as driver, np.errstate(invalid="ignore"):
             while not inbox.closed:
                 for event in next(driver):
                     if not isinstance(event, Notice):
-                        audience.hear(event)
+                        shared.hear(event)
                     elif event not in said:
                         said.add(event)
                         self.warn(event.text)

@@ -5,11 +5,11 @@ from typing import Annotated
 from pydantic import AfterValidator, Field
 
 from flowgraph import Output, StreamType
-from hw.live import iq_packets
-from hw.live.events import Driver
-from hw.live.iq_lines import LineDecoder
-from hw.live.links import Address, serial_driver, tcp_driver
-from hw.live.pace import checking_rate
+from hw.devices.homemade import iq_packets
+from hw.devices.homemade.iq_lines import LineDecoder
+from hw.transport.events import Driver
+from hw.transport.links import Address, serial_driver, tcp_driver
+from hw.transport.rate_check import checking_rate
 from nodes.kinds import IQ
 from nodes.sources.live import LiveRadar
 

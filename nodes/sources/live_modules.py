@@ -3,10 +3,10 @@
 from pydantic import Field
 
 from flowgraph import Output, StreamType
-from hw.live.events import Driver
-from hw.live.links import serial_driver
-from hw.live.mr60 import ModuleDecoder, PhaseName
-from hw.live.pace import checking_rate
+from hw.devices.seeed.mr60 import ModuleDecoder, PhaseName
+from hw.transport.events import Driver
+from hw.transport.links import serial_driver
+from hw.transport.rate_check import checking_rate
 from nodes.kinds import DEVICE_RATES, PHASE
 from nodes.sources.device_rates import DEVICE_STREAM
 from nodes.sources.live import LiveRadar

@@ -6,15 +6,15 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field
 
 from flowgraph import SIGNAL, InputPath, Output, StreamType
-from hw.live.dca1000 import Setup, dca1000_driver
-from hw.live.dca1000_wire import COMMAND_PORT, DATA_PORT
-from hw.live.events import Driver
-from hw.live.links import Address
-from hw.live.ti_uart import ProfileDecoder, TrackingDecoder, uart_driver
-from hw.ti import side_files
-from hw.ti.adc import Packing
-from hw.ti.cfg import Script
-from hw.ti.waveform import MOST_SAMPLES, Waveform
+from hw.devices.ti import side_files
+from hw.devices.ti.cfg import Script
+from hw.devices.ti.dca1000.adc import Packing
+from hw.devices.ti.dca1000.driver import Setup, dca1000_driver
+from hw.devices.ti.dca1000.wire import COMMAND_PORT, DATA_PORT
+from hw.devices.ti.uart.driver import ProfileDecoder, TrackingDecoder, uart_driver
+from hw.devices.ti.waveform import MOST_SAMPLES, Waveform
+from hw.transport.events import Driver
+from hw.transport.links import Address
 from nodes.kinds import CHIRPS, DEVICE_RATES, PHASE, RANGE_PROFILE
 from nodes.sources.device_rates import DEVICE_STREAM
 from nodes.sources.live import LiveRadar

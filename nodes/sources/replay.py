@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from flowgraph import INSTANT_S, ROWS, SIGNAL, InputPath, Kind, Output, Source, StreamType
-from hw.native import Archive
+from hw.formats.native import Archive
 from nodes.arrays import Array
 from nodes.sinks.recording.description import stream_from
 from nodes.sources.file import as_input_error

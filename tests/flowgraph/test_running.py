@@ -8,7 +8,8 @@ import pytest
 
 import flowgraph
 from flowgraph import InputError, RunError
-from flowgraph.runtime import feeds, shard, shedding, store
+from flowgraph.runtime.driver import store
+from flowgraph.runtime.shard import feeds, shard, shedding
 from tests.flowgraph.driving import expected_levels, levels, toy_graph
 
 COUNTING = {"count": {"type": "toy.count", "input": "mean"}}
@@ -202,7 +203,7 @@ def test_a_paced_bed_that_cannot_keep_up_sheds_samples_as_a_gap(monkeypatch):
 
 def test_an_overloaded_ward_lets_its_last_beds_rest_so_that_the_first_keeps_up(monkeypatch, caplog):
     monkeypatch.setattr(feeds, "MAX_LAG_S", 0.5)
-    monkeypatch.setattr(feeds, "RESTING_CHUNK_S", 1.0)
+    monkeypatch.setattr(feeds, "SHED_CHUNK_S", 1.0)
     monkeypatch.setattr(shedding, "REVIEW_S", 0.5)
     graph = toy_graph(4, {"chunk_s": 0.1}, total={"type": "toy.total", "input": "wave", "slowness": 0.5})
 

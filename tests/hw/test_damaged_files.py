@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hw import FormatError, open_recording
-from hw.ti.side_files import read_waveform
+from hw.devices.ti.side_files import read_waveform
 from tests.hw import samples
 from tests.hw.damage import damages
 

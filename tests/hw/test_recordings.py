@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from hw import FormatError, open_recording
-from hw.ti.adc import Packing
-from hw.ti.side_files import read_waveform, recorder_of
-from hw.ti.uart import FrameParser
-from hw.ti.vital_signs import measurement_in
+from hw.devices.ti.dca1000.adc import Packing
+from hw.devices.ti.side_files import read_waveform, recorder_of
+from hw.devices.ti.uart.frames import FrameParser
+from hw.devices.ti.uart.vital_signs import measurement_in
 
 
 def strongest_rate_bpm(echo, rate_hz):

@@ -1,6 +1,6 @@
 """Messages to an MQTT broker, with QoS 1.
 
-The courier's thread turns paho's loop, and each connection gets a new client. So paho holds no queue of its own, and
+The sender's thread turns paho's loop, and each connection gets a new client. So paho holds no queue of its own, and
 the spool alone says what is still owed.
 """
 

@@ -15,9 +15,9 @@ from pydantic import ConfigDict, Field, field_validator
 
 from flowgraph import InputError, RunError, StreamType, WardNode, state
 from nodes.sinks.names import safe_name
-from nodes.sinks.network.courier import Courier
 from nodes.sinks.network.endpoint import Endpoint, parse_url
 from nodes.sinks.network.link import VERSION, Link, Message, version_of
+from nodes.sinks.network.sender import Sender
 from nodes.sinks.network.spool import Spool
 from nodes.sinks.rows import Row, plain_rows, to_json
 
@@ -74,7 +74,7 @@ class NetworkSink(WardNode):
     )
 
     _spool: Spool | None = None
-    _courier: Courier | None = None
+    _sender: Sender | None = None
     _drain_until: float = 0.0
     _told_dropped: int = 0
 
@@ -138,7 +138,7 @@ class NetworkSink(WardNode):
             self.warn(f"{len(spool)} messages from before are still to be delivered, and go first")
         if self.endpoint.is_exposed:
             self.warn(f"{self.endpoint} is not encrypted, so others can read all that is sent; use {self.scheme}s://")
-        self._courier = Courier(spool, link, self.warn, self.endpoint.hide)
+        self._sender = Sender(spool, link, self.warn, self.endpoint.hide)
 
     def process(self, batch: pa.RecordBatch, stream: StreamType) -> None:
         assert self._spool is not None
@@ -153,10 +153,10 @@ class NetworkSink(WardNode):
         return stable_id(self.context.run, key, *self.latest[key])
 
     def commit(self) -> None:
-        assert self._spool is not None and self._courier is not None
+        assert self._spool is not None and self._sender is not None
         if self._spool.dropped > self._told_dropped:
             self._told_dropped = dropped = self._spool.dropped
-            self._courier.complain("overflow", f"its spool is full, and {dropped} messages are lost; raise spool_mb")
+            self._sender.complain("overflow", f"its spool is full, and {dropped} messages are lost; raise spool_mb")
         self._spool.commit()
 
     def flush(self) -> None:
@@ -164,14 +164,14 @@ class NetworkSink(WardNode):
         self._drain_until = time.monotonic() + self.drain_s
 
     def drain(self) -> None:
-        assert self._spool is not None and self._courier is not None
-        self._courier.hurry()
+        assert self._spool is not None and self._sender is not None
+        self._sender.hurry()
         self._spool.wait_until_empty(max(0.0, self._drain_until - time.monotonic()))
-        self._courier.stop(0.0 if self._spool else GOODBYE_S)
+        self._sender.stop(0.0 if self._spool else GOODBYE_S)
 
     def close(self) -> None:
-        if self._courier is not None:
-            self._courier.stop()
+        if self._sender is not None:
+            self._sender.stop()
         if (spool := self._spool) is None:
             return
         self._spool = None

@@ -7,15 +7,15 @@ from typing import Any
 from pydantic import Field
 
 from flowgraph import ROWS, SIGNAL, Input, Rows, Signal, samples_before, state
-from hw import native
+from hw.formats import native
 from nodes.sinks.names import bed_folder
 from nodes.sinks.recording.description import describe
-from nodes.sinks.recording.shelf import Limits, Shelf, holds_only
+from nodes.sinks.recording.segments import Limits, Segments, holds_only
 from nodes.sinks.writer import BedWriter
 
 # A row's time, and how many rows before it had the same. It orders the rows of a stream.
-Mark = tuple[float, int]
-NO_ROW: Mark = (-1.0, 0)
+CommittedOffset = tuple[float, int]
+NO_ROW: CommittedOffset = (-1.0, 0)
 
 
 class Record(BedWriter, type="sink.record"):
@@ -28,7 +28,7 @@ class Record(BedWriter, type="sink.record"):
     keep_mb: float | None = Field(None, gt=0, description="How much room a bed's recording may take.")
 
     @state
-    def last_seen(self) -> Mark:
+    def last_seen(self) -> CommittedOffset:
         return NO_ROW
 
     @cached_property
@@ -42,9 +42,9 @@ class Record(BedWriter, type="sink.record"):
         return Limits(max(1, round(self.file_s * clock_hz)), keep_s * clock_hz, keep_mb * 1e6)
 
     @cached_property
-    def shelf(self) -> Shelf:
+    def segments(self) -> Segments:
         """The files alone know what is on disk, since a checkpoint is always older than they are."""
-        return Shelf(bed_folder(self.context, self.path, lambda it: holds_only(it, self.description)), self.limits)
+        return Segments(bed_folder(self.context, self.path, lambda it: holds_only(it, self.description)), self.limits)
 
     def output_type(self) -> tuple[()]:
         describe(self.input)
@@ -59,25 +59,25 @@ class Record(BedWriter, type="sink.record"):
                 self._add_rows(chunk, description)
 
     def _add_samples(self, signal: Signal, description: dict[str, Any]) -> None:
-        self.shelf.prune(signal.start)  # on a full disk, this may be what makes room
-        start, length = max(signal.start, self.shelf.stop), self.limits.file_length
+        self.segments.prune(signal.start)  # on a full disk, this may be what makes room
+        start, length = max(signal.start, self.segments.stop), self.limits.file_length
         while start < signal.stop:
             stop = min(signal.stop, (start // length + 1) * length)
             batch = native.sample_batch(signal.values[start - signal.start : stop - signal.start], start)
-            self.shelf.add(batch, start, description, stop=stop)
+            self.segments.add(batch, start, description, stop=stop)
             start = stop
 
     def _add_rows(self, rows: Rows, description: dict[str, Any]) -> None:
-        marks = []
+        offsets = []
         for time_s in rows["time_s"].tolist():
             self.last_seen = time_s, self.last_seen[1] + 1 if time_s == self.last_seen[0] else 0
-            marks.append(self.last_seen)
+            offsets.append(self.last_seen)
 
-        shelf = self.shelf
-        written = tuple(shelf.notes.get("last_row", NO_ROW))
-        known = sum(mark <= written for mark in marks)
-        stop = max(samples_before(rows.until_s, native.ROWS_CLOCK_HZ), shelf.stop)
-        shelf.prune(stop)
-        if known < len(rows) or stop > shelf.stop:
+        segments = self.segments
+        written = tuple(segments.notes.get("last_row", NO_ROW))
+        known = sum(offset <= written for offset in offsets)
+        stop = max(samples_before(rows.until_s, native.ROWS_CLOCK_HZ), segments.stop)
+        segments.prune(stop)
+        if known < len(rows) or stop > segments.stop:
             batch = rows.batch.slice(known).replace_schema_metadata(None)
-            shelf.add(batch, shelf.stop, description, stop=stop, last_row=max(written, self.last_seen))
+            segments.add(batch, segments.stop, description, stop=stop, last_row=max(written, self.last_seen))

@@ -10,7 +10,7 @@ from flowgraph import InputError
 from flowgraph.testing import run_node, signal
 from nodes.calibration import fit_ellipse, fit_ellipse_algebraic, gram_schmidt
 from nodes.calibration.balance import Balance, SelfCalibration
-from nodes.calibration.measurement import METHODS, MeasureImbalance, measure_imbalance
+from nodes.calibration.published.measurement import METHODS, MeasureImbalance, measure_imbalance
 from nodes.kinds import IQ
 from tests.nodes.quality.beds import clock, echo, noise, unbalanced, wave
 

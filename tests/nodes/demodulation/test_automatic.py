@@ -8,7 +8,7 @@ from flowgraph.runtime import snapshots
 from flowgraph.testing import run_node, signal
 from nodes.calibration.balance import Balance
 from nodes.demodulation.automatic import Automatic
-from nodes.demodulation.shapes import ShapeTracker
+from nodes.dsp.iq.shapes import ShapeTracker
 from nodes.kinds import IQ
 from nodes.simulation import simulate_cw
 from tests.nodes.quality.beds import K_BAND_HZ, clock, during, echo, front_end, noise, pulses, unbalanced, wave

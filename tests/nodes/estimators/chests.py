@@ -6,8 +6,8 @@ import numpy as np
 
 from flowgraph import Rows, Signal
 from flowgraph.testing import run_node, signal
-from nodes.estimators.breathing import Breathing
-from nodes.estimators.heart import Heart
+from nodes.estimators.breathing.node import Breathing
+from nodes.estimators.heart.node import Heart
 from nodes.estimators.vitals import Vitals
 from nodes.events.detect import DetectEvents
 from nodes.filters.steps import RepairSteps

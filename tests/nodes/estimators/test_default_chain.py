@@ -7,7 +7,7 @@ import pytest
 
 import flowgraph
 from benchmarks.default_chain import HARD, beat_errors, column, rate_errors, run_bed
-from nodes.evaluation.reference_files import read_reference
+from nodes.tools.evaluation.reference_files import read_reference
 from tests.nodes.estimators.chests import run_chain
 
 # Radar time = ECG time * (1 + ppm / 1e6) + lag, with both counted from the first radar row.

@@ -1,7 +1,7 @@
 import numpy as np
 
 from flowgraph.testing import run_node, signal
-from nodes.estimators.breathing import Breathing
+from nodes.estimators.breathing.node import Breathing
 from nodes.estimators.vitals import Vitals
 from nodes.events.detect import DetectEvents
 from nodes.kinds import DISPLACEMENT

@@ -5,8 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from flowgraph.testing import check_node, run_node, signal
+from nodes.dsp.butterworth import butterworth
 from nodes.filters.bridge import Bridge
-from nodes.filters.butterworth import BandPass, HighPass, LowPass, butterworth
+from nodes.filters.butterworth import BandPass, HighPass, LowPass
 from nodes.filters.decimate import Decimate
 from nodes.kinds import DISPLACEMENT, IQ, RANGE_PROFILE
 

@@ -10,7 +10,7 @@ from nodes.filters.decimate import Decimate
 from nodes.kinds import IQ
 from nodes.quality.bed_state import BedState
 from nodes.quality.faults import Faults
-from nodes.quality.gate import Gate
+from nodes.quality.movement.gate import Gate
 
 K_BAND_HZ = 24.125e9
 

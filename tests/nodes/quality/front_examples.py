@@ -3,7 +3,7 @@ from nodes.demodulation.automatic import Automatic
 from nodes.kinds import IQ
 from nodes.quality.bed_state import BedState
 from nodes.quality.faults import Faults
-from nodes.quality.gate import Gate
+from nodes.quality.movement.gate import Gate
 from tests.nodes.quality.beds import K_BAND_HZ, clock, during, echo, noise, pulses, wave
 
 # Seconds then end between samples.

@@ -8,7 +8,7 @@ import flowgraph
 from flowgraph.testing import rows, run_node, signal
 from hw import open_recording
 from nodes.kinds import IQ, PHASE, QUALITY
-from nodes.quality.approach import Approach
+from nodes.quality.published.approach import Approach
 from nodes.quality.sampling import Sampling
 from tests.nodes.quality.beds import clock, during, echo, front_end, noise, pulses, unbalanced, wave
 

@@ -1,16 +1,16 @@
 from functools import cache
 
 from flowgraph.testing import run_node, signal
-from nodes.events.spectral import SpectralApnea
+from nodes.events.published.spectral import SpectralApnea
 from nodes.kinds import DISPLACEMENT
-from nodes.ranging.clutter import Clutter
 from nodes.ranging.downconversion import Downconvert
 from nodes.ranging.fft import RangeFft
 from nodes.ranging.follower import Follow
 from nodes.ranging.jitter import Steady
-from nodes.ranging.movement import Movement
 from nodes.ranging.profiles import RangeGate
-from nodes.ranging.selection import Select
+from nodes.ranging.published.clutter import Clutter
+from nodes.ranging.published.movement import Movement
+from nodes.ranging.published.selection import Select
 from nodes.simulation import simulate_cw, simulate_fmcw, simulate_uwb
 
 

@@ -7,9 +7,9 @@ import flowgraph
 from benchmarks.ranging import REAL, column, default_chain, rate_errors, real_breathing_bpm
 from flowgraph import Signal
 from flowgraph.testing import run_node
-from hw.ti.uart import encode_frame
-from hw.ti.vital_signs import Measurement, encode_measurement
-from nodes.estimators.breathing import Breathing
+from hw.devices.ti.uart.frames import encode_frame
+from hw.devices.ti.uart.vital_signs import Measurement, encode_measurement
+from nodes.estimators.breathing.node import Breathing
 from nodes.ranging.follower import Follow
 from nodes.simulation import simulate_fmcw, simulate_uwb
 from tests.nodes.ranging.scenes import profiles_of

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from flowgraph import Signal
 from flowgraph.testing import run_node, signal
-from hw.ti.uart import FrameParser
-from hw.ti.vital_signs import measurement_in
+from hw.devices.ti.uart.frames import FrameParser
+from hw.devices.ti.uart.vital_signs import measurement_in
 from nodes.kinds import RANGE_PROFILE, STATES
 from nodes.ranging.follower import Follow
 from nodes.ranging.jitter import Steady

@@ -37,6 +37,6 @@ def error_share(found, truth, edge=0.1):
     return np.sqrt(np.mean((found - truth)[inner] ** 2)) / truth.std()
 
 
-def likeness(found, truth, edge=0.1):
+def correlation(found, truth, edge=0.1):
     inner = slice(int(edge * len(truth)), len(truth) - int(edge * len(truth)))
     return abs(np.corrcoef(found[inner], truth[inner])[0, 1])

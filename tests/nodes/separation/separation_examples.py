@@ -4,12 +4,13 @@ import numpy as np
 
 from flowgraph.testing import signal
 from nodes.kinds import IQ
-from nodes.separation.harmonics import CancelHarmonics
-from nodes.separation.online_empirical import OnlineEmd
-from nodes.separation.singular import HankelSvd, SvdMatchedFilter
-from nodes.separation.two_radars import TwoRadars
-from nodes.separation.wavelets import WaveletSeparation
-from nodes.separation.windowed_modes import Ceemdan, Eemd, Vmd
+from nodes.separation.empirical.online import OnlineEmd
+from nodes.separation.empirical.windowed import Ceemdan, Eemd
+from nodes.separation.filtering.harmonics import CancelHarmonics
+from nodes.separation.filtering.wavelets import WaveletSeparation
+from nodes.separation.subspace.svd import HankelSvd, SvdMatchedFilter
+from nodes.separation.subspace.two_radars import TwoRadars
+from nodes.separation.variational.online import Vmd
 from tests.nodes.separation.chests import chest, motion
 
 

@@ -5,19 +5,20 @@ from numpy.lib.stride_tricks import sliding_window_view
 from flowgraph import InputError
 from flowgraph.testing import run_node, signal
 from nodes import separation
-from nodes.estimators.autocorrelation import autocorrelation_rate
+from nodes.dsp.smoothing import detrended
+from nodes.dsp.spectra import dominant
+from nodes.estimators.published.autocorrelation import autocorrelation_rate
 from nodes.kinds import IQ
-from nodes.separation.convolution import ConvolutionFilter
-from nodes.separation.harmonics import CancelHarmonics
-from nodes.separation.heart_sounds import HeartSounds
-from nodes.separation.polynomial import PolynomialFit
-from nodes.separation.projective import Lpnr
-from nodes.separation.singular import HankelSvd, SvdMatchedFilter
-from nodes.separation.spectra import detrended, dominant
-from nodes.separation.two_radars import TwoRadars
-from nodes.separation.wavelets import WaveletSeparation
+from nodes.separation.filtering.convolution import ConvolutionFilter
+from nodes.separation.filtering.harmonics import CancelHarmonics
+from nodes.separation.filtering.heart_sounds import HeartSounds
+from nodes.separation.filtering.polynomial import PolynomialFit
+from nodes.separation.filtering.wavelets import WaveletSeparation
+from nodes.separation.subspace.lpnr import Lpnr
+from nodes.separation.subspace.svd import HankelSvd, SvdMatchedFilter
+from nodes.separation.subspace.two_radars import TwoRadars
 from nodes.simulation import iwata_breath
-from tests.nodes.separation.chests import HEART_HZ, chest, error_share, likeness, motion, pulses, uneven_beats_s
+from tests.nodes.separation.chests import HEART_HZ, chest, correlation, error_share, motion, pulses, uneven_beats_s
 
 
 @pytest.mark.parametrize(
@@ -158,8 +159,8 @@ def test_two_radars_bring_out_a_heartbeat_that_neither_shows():
 
     found = run_node(TwoRadars(), *(signal(IQ, view, 20) for view in views))
 
-    assert likeness(found[0].values, breathing) > 0.95
-    assert likeness(found[1].values, heart) > 0.9 > 0.2 > likeness(separation.rotate_iq(views[0]).real, heart)
+    assert correlation(found[0].values, breathing) > 0.95
+    assert correlation(found[1].values, heart) > 0.9 > 0.2 > correlation(separation.rotate_iq(views[0]).real, heart)
 
 
 def test_the_envelope_peaks_at_each_heart_sound_once_its_lag_is_allowed_for():

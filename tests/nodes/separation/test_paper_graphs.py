@@ -3,7 +3,7 @@ import pytest
 
 import flowgraph
 from nodes.simulation import simulate_cw
-from tests.nodes.analysis.command_line import HEART_BPM, rows_of, save_iq, sleeper, typed
+from tests.nodes.tools.command_line import HEART_BPM, rows_of, save_iq, sleeper, typed
 
 GRAPHS = ["zakrzewski", "zakrzewski-two-radars", "hoang", "hoang-beats", "iwata", "li", "li-emd", "li-iaa"]
 

@@ -6,13 +6,14 @@ from hypothesis import strategies as st
 from flowgraph.testing import run_node, signal
 from nodes.kinds import MODES
 from nodes.separation import choose_modes, hilbert_spectrum, online_emd, online_vmd
-from nodes.separation.hilbert import Hilbert
-from nodes.separation.online_empirical import OnlineEmd
-from nodes.separation.projective import Lpnr
+from nodes.separation.empirical.hilbert import Hilbert
+from nodes.separation.empirical.online import OnlineEmd
+from nodes.separation.empirical.windowed import Ceemdan, Emd
+from nodes.separation.filtering.wavelets import WaveletSeparation
 from nodes.separation.selection import ChooseModes
 from nodes.separation.stitching import Stitcher
-from nodes.separation.wavelets import WaveletSeparation
-from nodes.separation.windowed_modes import Ceemdan, Emd, Vmd
+from nodes.separation.subspace.lpnr import Lpnr
+from nodes.separation.variational.online import Vmd
 from tests.nodes.separation.chests import chest, error_share, motion
 
 TIME_S = np.arange(1200) / 20

@@ -1,6 +1,6 @@
-from nodes.sources.simulated_cw import SimulatedCw
-from nodes.sources.simulated_fmcw import SimulatedFmcw
-from nodes.sources.simulated_uwb import SimulatedUwb
+from nodes.simulation.radars.cw import SimulatedCw
+from nodes.simulation.radars.fmcw import SimulatedFmcw
+from nodes.simulation.radars.uwb import SimulatedUwb
 
 EVENTFUL = {
     "scene": "apnea@1+4, movement@5+2, stuck@8+2.5, gap@11+1, posture@12+2, absent@19+5",

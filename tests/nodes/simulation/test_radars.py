@@ -5,10 +5,10 @@ import pytest
 from scipy import signal
 
 from flowgraph.runtime import snapshots
-from flowgraph.runtime.runner import state_of
+from flowgraph.runtime.snapshots import state_of
 from flowgraph.testing import run_node
 from nodes.simulation import simulate_cw, simulate_fmcw, simulate_uwb
-from nodes.sources.simulated_cw import SimulatedCw
+from nodes.simulation.radars.cw import SimulatedCw
 
 LIGHT_MM_PER_S = 299_792_458e3
 IDEAL = {"amplitude_imbalance": 1, "phase_imbalance_deg": 0, "offset": 0, "offset_drift": 0, "snr_db": 200}

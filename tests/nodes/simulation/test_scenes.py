@@ -3,7 +3,7 @@ import pytest
 from pydantic import ValidationError
 
 from nodes.simulation import simulate_cw
-from nodes.sources.simulated_cw import SimulatedCw
+from nodes.simulation.radars.cw import SimulatedCw
 
 RATE_HZ = 20
 

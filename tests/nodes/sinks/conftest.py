@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing, contextmanager
 import pytest
 import trustme
 
-from nodes.sinks.network import courier
+from nodes.sinks.network import sender as sender
 from tests.nodes.sinks.receivers import MOSQUITTO, Broker, Server
 
 
@@ -16,7 +16,7 @@ def _own_environment(monkeypatch, tmp_path):
     for name in [name for name in os.environ if name.startswith(("FLOWGRAPH_MQTT", "FLOWGRAPH_FHIR", "FLOWGRAPH_WEB"))]:
         monkeypatch.delenv(name)
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(courier, "FIRST_PAUSE_S", 0.01)
+    monkeypatch.setattr(sender, "FIRST_PAUSE_S", 0.01)
 
 
 @pytest.fixture

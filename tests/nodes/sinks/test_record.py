@@ -17,9 +17,9 @@ from hw import open_recording
 from nodes import kinds
 from nodes.sinks.recording.record import Record
 from nodes.sources.replay import Replay, ReplayRows
-from tests.nodes.analysis.command_line import rows_of, typed
 from tests.nodes.sinks.receivers import wait_until
 from tests.nodes.sinks.ward import NEW_YEAR, BedSink, scripted_graph
+from tests.nodes.tools.command_line import rows_of, typed
 
 RATE_HZ = 20
 VERSION_1 = Path(__file__).parents[2] / "version-1" / "recording"

@@ -9,7 +9,7 @@ import pytest
 
 import flowgraph
 from flowgraph import InputError, RunError
-from nodes.sinks.network import courier
+from nodes.sinks.network import sender as sender
 from nodes.sinks.network.http import retry_after_s
 from nodes.sinks.webhook import Webhook
 from tests.nodes.sinks.receivers import Server, wait_until
@@ -104,8 +104,8 @@ def test_pauses_grow_while_the_receiver_is_down(server, tmp_path):
         wait_until(lambda: server.taken)
 
     for failures, (before, after) in enumerate(pairwise(server.requests)):
-        assert after.at - before.at >= 0.75 * courier.FIRST_PAUSE_S * 2**failures
-    assert courier.pause_s(10_000) <= 30
+        assert after.at - before.at >= 0.75 * sender.FIRST_PAUSE_S * 2**failures
+    assert sender.pause_s(10_000) <= 30
 
 
 def test_retry_after_is_honoured_even_at_the_end_of_a_run(server, tmp_path):

@@ -8,7 +8,8 @@ import flowgraph
 from flowgraph import Context, Output, Source
 from flowgraph.arrow import Piece, to_table
 from flowgraph.runtime import snapshots
-from flowgraph.runtime.runner import NodeRunner, restore_state, state_of
+from flowgraph.runtime.shard.runner import NodeRunner
+from flowgraph.runtime.snapshots import restore_state, state_of
 from flowgraph.testing.harness import connected_copy
 from nodes import kinds
 

@@ -11,16 +11,17 @@ from pydantic import ValidationError
 
 from flowgraph.testing import listening
 from hw import FormatError
-from hw.emulators.emulator import play
-from hw.emulators.faults import Faults
-from hw.emulators.iq import LineEmulator, PacketEmulator
-from hw.emulators.mr60 import ModuleEmulator
-from hw.emulators.ports import TcpServer, UdpSender, on_loopback
-from hw.emulators.ti import Dca1000Emulator, UartEmulator
-from hw.live import events
-from hw.live.links import Address
-from hw.live.mr60 import ModuleDecoder
+from hw.devices.homemade.emulator import LineEmulator, PacketEmulator
+from hw.devices.seeed.emulator import ModuleEmulator
+from hw.devices.seeed.mr60 import ModuleDecoder
+from hw.devices.ti.dca1000.emulator import Dca1000Emulator
+from hw.devices.ti.uart.emulator import UartEmulator
 from hw.readings import Readings
+from hw.transport import events
+from hw.transport.emulation.emulator import play
+from hw.transport.emulation.faults import Faults
+from hw.transport.emulation.ports import TcpServer, UdpSender, on_loopback
+from hw.transport.links import Address
 from nodes.sources.live_iq import SerialIq, TcpIq, UdpIq
 from nodes.sources.live_modules import Ld6002, Mr60bha2
 from nodes.sources.live_ti import Dca1000, TiUart
@@ -152,7 +153,7 @@ def test_dca1000_is_set_up_and_armed_before_the_radar_starts_and_both_are_stoppe
 
 
 def test_dca1000_without_a_command_port_says_if_the_radar_was_already_running(caplog, monkeypatch):
-    monkeypatch.setattr("hw.live.dca1000.RUNNING_S", 10.0)
+    monkeypatch.setattr("hw.devices.ti.dca1000.driver.RUNNING_S", 10.0)
     with (
         Dca1000Emulator(cfg()) as emulator,
         playing(emulator, CHIRPS[:, :4]),

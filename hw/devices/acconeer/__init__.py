@@ -1,0 +1,1 @@
+"""Acconeer's pulsed coherent radars."""

@@ -1,0 +1,1 @@
+"""Home-made CW front ends."""

@@ -1,0 +1,1 @@
+"""Infineon's FMCW radars."""

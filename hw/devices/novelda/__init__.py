@@ -1,0 +1,1 @@
+"""Novelda's impulse radars."""

@@ -1,0 +1,1 @@
+"""The data UART of TI's vital-signs labs, from files and live."""

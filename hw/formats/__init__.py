@@ -1,0 +1,1 @@
+"""General files: text, arrays, the choice of columns, and time stamps."""

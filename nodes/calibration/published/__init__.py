@@ -1,0 +1,1 @@
+"""The papers' estimates of offset and imbalance."""

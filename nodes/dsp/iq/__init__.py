@@ -1,0 +1,1 @@
+"""The geometry of I/Q: circles, ellipses, arcs and other shapes."""

@@ -1,0 +1,1 @@
+"""The default breathing estimator, and breaths one by one."""

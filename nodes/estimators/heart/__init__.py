@@ -1,0 +1,1 @@
+"""The default heart estimator. `features` prepares a window, and `monitor` follows one person through them."""

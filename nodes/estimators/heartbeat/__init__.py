@@ -1,1 +1,0 @@
-"""The steps of the default heart rate. `features` prepares a window, and `monitor` follows one person through them."""

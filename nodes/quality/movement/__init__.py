@@ -1,0 +1,1 @@
+"""The movement gate for I/Q: its features and its classifier."""

@@ -1,0 +1,207 @@
+"""Once a second: which bin holds the chest, how to combine the cells around it, and what state the bed is in."""
+
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nodes.arrays import Array
+from nodes.ranging.beam import Beam, form_beam
+from nodes.ranging.motion_detector import EXCURSION_MM, USUAL_S, MotionDetector
+from nodes.ranging.survey import Survey, same_mover, survey
+
+# Longest window of a fit, which holds the slowest breath. It begins after the last movement.
+LONGEST_FIT_S = 15
+# Shortest usable window.
+SHORTEST_FIT_S = 2
+
+# Movement dies away for this long after it was last plain, and someone who has just come is taken to move for longer.
+MOVEMENT_TAIL_S = 1
+ARRIVAL_TAIL_S = 3
+
+# The search for vital motion uses fewer, so that it soon forgets someone who walked by.
+SURVEY_S = 6
+
+# A second in which fewer than this share of the frames arrived has no signal.
+ARRIVED_SHARE = 0.5
+
+# Bins this near the chest's are combined, up to CHEST_REACH_BINS on a side.
+CHEST_REACH_M = 0.1
+CHEST_REACH_BINS = 3
+# Limbs show within this distance of the chest.
+BODY_REACH_M = 0.3
+
+# Another bin takes over when it is this many times as active as the chest's.
+TAKEOVER = 2.0
+
+# Walls throw a person's motion all over a room, in real recordings 24 dB down and more. The next bed is far stronger.
+FAINT = 0.01
+
+# After this long with vital motion and no movement, a chest is settled: its place is kept through a held breath.
+SETTLED_S = 10
+
+# Below this share of its usual activity a settled chest is holding its breath, and too little moves to fit anew.
+HELD_BREATH = 0.25
+
+# A still chest's echo stays on its circle, within this share of the radius and this many times the usual swing.
+ON_CIRCLE_RADIUS = 0.6
+ON_CIRCLE_SWINGS = 3.0
+
+# With no vital motion and no echo where the chest was, the bed is empty after this long. The first look takes longer.
+LOST_S = 4
+FIRST_LOOK_S = 6
+
+
+class Layout(NamedTuple):
+    """What a tracker needs to know of its radar. The gate runs from bin `first` up to `stop`."""
+
+    start_m: float
+    step_m: float
+    first: int
+    stop: int
+    mm_per_radian: float
+
+    def around(self, index: int, reach_m: float) -> range:
+        """The bins of the gate near one."""
+        reach = max(1, round(reach_m / self.step_m))
+        return range(max(index - reach, self.first), min(index + reach + 1, self.stop))
+
+
+@dataclass
+class BinTracker:
+    """Follows one person.
+
+    Attributes:
+        beam: Reads the chest; None while there is none to read.
+        activities: How active the chest's bin was in each second since it came to rest, held breaths apart.
+        still_s: How long since the last movement died away; negative until it has.
+        unseen_s: How long there has been no sign of the person; None while nobody is there.
+    """
+
+    layout: Layout
+    motion_detector: MotionDetector
+    beam: Beam | None = None
+    bin: int = 0
+    holding_breath: bool = False
+    seconds_seen: int = 0
+    still_s: int = 0
+    unseen_s: int | None = None
+    history: deque[Array] = field(default_factory=lambda: deque(maxlen=LONGEST_FIT_S))
+    activities: deque[float] = field(default_factory=lambda: deque(maxlen=USUAL_S))
+
+    @property
+    def starting(self) -> bool:
+        return self.seconds_seen < FIRST_LOOK_S
+
+    def look(self, second: Array, stride: int) -> dict[str, Any]:
+        """Take a second of profiles, lost ones included, and describe it. Every `stride`th is kept for fitting."""
+        arrived = second[np.isfinite(second).all(axis=(1, 2))]
+        if len(arrived) < max(3, ARRIVED_SHARE * len(second)) or (arrived == arrived[0]).all():
+            return {"state": "no_signal", "quality": 0.0}
+
+        self.seconds_seen += 1
+        self.still_s += 1
+        self.history.append(arrived[::stride])
+        while len(self.history) > max(SHORTEST_FIT_S, self.still_s):
+            self.history.popleft()
+
+        cells = arrived.reshape(len(arrived), -1)
+        self._count_unseen(seen=self._track(cells))
+        if self.unseen_s is None or self.beam is None:
+            return {"state": "starting" if self.starting else "absent", "quality": 0.0}
+        return self._describe(self.beam, cells)
+
+    def _track(self, cells: Array) -> bool:
+        """Aim at the chest, unless it is holding its breath. Return whether there is any sign of it."""
+        profiles = np.concatenate(list(self.history)[-SURVEY_S:])
+        found = survey(profiles)
+        settled = len(self.activities) >= SETTLED_S
+        in_place = settled and self._on_circle(cells)
+        if settled and not in_place:
+            self._start_over(MOVEMENT_TAIL_S)
+        usual = sorted(self.activities)[len(self.activities) // 4] if in_place else 0.0
+
+        chosen = self._choose_bin(found, usual)
+        vital = bool(found.vital[chosen]) and not self._from_outside(profiles, found, chosen)
+        self.holding_breath = bool(found.activity[chosen] < HELD_BREATH * usual)
+        if vital and not self.holding_breath:
+            self._aim(found, chosen)
+            self.activities.append(float(found.activity[chosen]))
+        elif self.unseen_s is None and self.starting:
+            self._aim(found, chosen)
+        elif not in_place and self.unseen_s is not None and found.agitated[self.bin] and not found.vital[self.bin]:
+            self._start_over(MOVEMENT_TAIL_S)
+            return True
+        return vital or in_place
+
+    def _choose_bin(self, found: Survey, usual: float) -> int:
+        gate = slice(self.layout.first, self.layout.stop)
+        activity = found.activity * found.vital if found.vital[gate].any() else found.activity
+        best = gate.start + int(activity[gate].argmax())
+        stays = self.unseen_s is not None and activity[best] <= TAKEOVER * max(activity[self.bin], usual)
+        return self.bin if stays else best
+
+    def _from_outside(self, profiles: Array, found: Survey, chosen: int) -> bool:
+        """Whether this is only the fringe or the ghost of someone beyond the gate."""
+        outside = found.activity.copy()
+        outside[self.layout.first : self.layout.stop] = 0
+        rival = int(outside.argmax())
+        if found.activity[chosen] < FAINT * outside[rival]:
+            return True
+        return outside[rival] > TAKEOVER * found.activity[chosen] and same_mover(profiles, chosen, rival)
+
+    def _aim(self, found: Survey, chosen: int) -> None:
+        near = self.layout.around(chosen, CHEST_REACH_M)
+        arrival = self.unseen_s is None or self.bin not in near
+        if arrival and not self.starting:
+            self._start_over(ARRIVAL_TAIL_S if self.unseen_s is None else MOVEMENT_TAIL_S)
+
+        bins = np.linspace(near[0], near[-1], 2 * CHEST_REACH_BINS + 1).round().astype(int)
+        trust = np.zeros(self.history[-1].shape[1:])
+        trust[:, bins] = np.sqrt(found.trust)[:, None]
+
+        cells = np.concatenate(self.history).reshape(-1, trust.size)
+        longest_rad = EXCURSION_MM[self.motion_detector.patient][1] / self.layout.mm_per_radian
+        self.beam = form_beam(
+            cells, trust.ravel(), longest_rad, None if arrival else self.beam, len(self.history) < SURVEY_S
+        )
+        self.bin = chosen
+
+    def _on_circle(self, cells: Array) -> bool:
+        if (beam := self.beam) is None:
+            return False
+        astray = abs(np.abs(beam.echoes(cells)[:, 0]).mean() - beam.radius)
+        return bool(astray < min(ON_CIRCLE_RADIUS * beam.radius, ON_CIRCLE_SWINGS * beam.swing) + beam.thickness)
+
+    def _count_unseen(self, seen: bool) -> None:
+        if seen:
+            self.unseen_s = 0
+        elif self.unseen_s is not None and self.unseen_s + 1 < LOST_S:
+            self.unseen_s += 1
+        elif not self.starting:
+            self.unseen_s, self.beam, self.motion_detector = None, None, MotionDetector(self.motion_detector.patient)
+            self.activities.clear()
+
+    def _describe(self, beam: Beam, cells: Array) -> dict[str, Any]:
+        steps = np.angle(beam.turns(cells))
+        slips = int(np.count_nonzero(np.abs(np.diff(steps)) > np.pi))
+        excursion_mm = float(np.ptp(np.cumsum(steps))) * self.layout.mm_per_radian
+        among = np.arange(cells.shape[1]).reshape(self.history[-1].shape[1:])
+        misfit = beam.misfit(cells, among[:, self.layout.around(self.bin, BODY_REACH_M)].ravel())
+
+        if self.motion_detector.judge(misfit, excursion_mm, slips, self.holding_breath):
+            self._start_over(MOVEMENT_TAIL_S)
+        moving = self.still_s < 0 or bool(self.unseen_s)
+        return {
+            "state": "moving" if moving else "measuring",
+            "quality": 0.0 if moving else max(0.0, 1 - beam.thickness / beam.radius),
+            "range_m": self.layout.start_m + self.bin * self.layout.step_m,
+            "millimetres": beam.measured,
+            "undersampled": slips > 0,
+        }
+
+    def _start_over(self, tail_s: int) -> None:
+        """What came before a movement or an arrival says little of what comes after."""
+        self.still_s = min(self.still_s, -tail_s)
+        self.activities.clear()

@@ -1,0 +1,1 @@
+"""The papers' clutter removal, bin selection and movement detection."""

@@ -1,0 +1,1 @@
+"""Empirical mode decomposition: plain, in ensembles and online."""

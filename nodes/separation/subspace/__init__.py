@@ -1,0 +1,1 @@
+"""Separation by subspaces: SVD, local projection and ICA."""

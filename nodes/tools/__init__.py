@@ -1,0 +1,1 @@
+"""What runs graphs and is no part of one."""

@@ -1,0 +1,1 @@
+"""Writing simulated beds as recordings."""
