@@ -10,41 +10,34 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from flowgraph.core.inbox import Inbox as Inbox
     from flowgraph.core.kernels import kernel as kernel
-    from flowgraph.core.node import Context as Context
-    from flowgraph.core.node import InputPath as InputPath
-    from flowgraph.core.node import Node as Node
-    from flowgraph.core.node import Table as Table
-    from flowgraph.core.node import state as state
-    from flowgraph.core.ports import Input as Input
-    from flowgraph.core.ports import Inputs as Inputs
-    from flowgraph.core.ports import OptionalInput as OptionalInput
-    from flowgraph.core.ports import Output as Output
-    from flowgraph.core.sources import LiveSource as LiveSource
-    from flowgraph.core.sources import Source as Source
-    from flowgraph.core.streams import INSTANT_S as INSTANT_S
-    from flowgraph.core.streams import ROWS as ROWS
-    from flowgraph.core.streams import SIGNAL as SIGNAL
-    from flowgraph.core.streams import Display as Display
-    from flowgraph.core.streams import Kind as Kind
-    from flowgraph.core.streams import Rows as Rows
-    from flowgraph.core.streams import Signal as Signal
-    from flowgraph.core.streams import StreamType as StreamType
-    from flowgraph.core.streams import samples_before as samples_before
+    from flowgraph.core.node import (
+        Context as Context,
+        InputPath as InputPath,
+        Node as Node,
+        Table as Table,
+        state as state,
+    )
+    from flowgraph.core.ports import Input as Input, Inputs as Inputs, OptionalInput as OptionalInput, Output as Output
+    from flowgraph.core.sources import LiveSource as LiveSource, Source as Source
+    from flowgraph.core.streams import (
+        INSTANT_S as INSTANT_S,
+        ROWS as ROWS,
+        SIGNAL as SIGNAL,
+        Display as Display,
+        Kind as Kind,
+        Rows as Rows,
+        Signal as Signal,
+        StreamType as StreamType,
+        samples_before as samples_before,
+    )
     from flowgraph.core.ward_nodes import WardNode as WardNode
-    from flowgraph.core.windows import Hold as Hold
-    from flowgraph.core.windows import WindowNode as WindowNode
-    from flowgraph.core.windows import Windows as Windows
-    from flowgraph.errors import InputError as InputError
-    from flowgraph.errors import RunError as RunError
-    from flowgraph.graph.load import load as load
-    from flowgraph.graph.load import read_graph as read_graph
-    from flowgraph.graph.plan import BedPlan as BedPlan
-    from flowgraph.graph.plan import Graph as Graph
-    from flowgraph.paths import expand_home as expand_home
-    from flowgraph.paths import replace_file as replace_file
+    from flowgraph.core.windows import Hold as Hold, WindowNode as WindowNode, Windows as Windows
+    from flowgraph.errors import InputError as InputError, RunError as RunError
+    from flowgraph.graph.load import load as load, read_graph as read_graph
+    from flowgraph.graph.plan import BedPlan as BedPlan, Graph as Graph
+    from flowgraph.paths import expand_home as expand_home, replace_file as replace_file
     from flowgraph.registry import node_types as node_types
-    from flowgraph.running import Results as Results
-    from flowgraph.running import run as run
+    from flowgraph.running import Results as Results, run as run
 
 _PUBLIC = {
     "errors": ("InputError", "RunError"),

@@ -11,16 +11,7 @@ from numpy.typing import ArrayLike
 from flowgraph.core.node import AnyNode, Node, fresh_copy
 from flowgraph.core.ports import Inputs, OptionalInput
 from flowgraph.core.sources import LiveSource, Source
-from flowgraph.core.streams import (
-    COLUMN_DTYPES,
-    Chunk,
-    Kind,
-    Rows,
-    Signal,
-    empty_chunk,
-    join_chunks,
-    samples_before,
-)
+from flowgraph.core.streams import COLUMN_DTYPES, Chunk, Kind, Rows, Signal, empty_chunk, join_chunks, samples_before
 from flowgraph.runtime import snapshots
 from flowgraph.runtime.shard.listener import Listener
 from flowgraph.runtime.shard.reader import SourceReader

@@ -21,7 +21,7 @@ from flowgraph import (
     state,
 )
 from nodes.arrays import Array, FloatArray
-from nodes.dsp.clocks import STRETCH_S, Clock, best_lag, clock_from_pulses, fit_clock, pulse_times_s
+from nodes.dsp.clocks import STRETCH_S, Clock, best_lag, changes, clock_from_pulses, fit_clock, pulse_times_s
 from nodes.memory import require_room
 
 # `offset_s` is how far the other clock is ahead at the row's time.
@@ -136,7 +136,7 @@ class Align(Node, type="calibrate.align"):
             offset_s = clock.offset_s + middle_s * clock.drift_ppm / 1e6
         elif (known := np.isfinite(stretch)).mean() > 0.5:
             offset_s, middle_s = (
-                best_lag(stretch, around, rate_hz) - reach / rate_hz,
+                (best_lag(changes(stretch, rate_hz), changes(around, rate_hz))[0] - reach) / rate_hz,
                 around_s[reach:-reach][known].mean(),
             )
 

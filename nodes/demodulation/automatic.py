@@ -9,13 +9,11 @@ import numpy as np
 from flowgraph import Input, Kind, Node, OptionalInput, Output, Rows, Signal, StreamType, Table, state
 from nodes.arrays import ComplexArray, FloatArray
 from nodes.demodulation.unwrapping import (
-    ANGLE,
     CARRIED,
     HIGH_I,
     METHOD_NUMBERS,
     PREVIOUS_I,
     PREVIOUS_Q,
-    SLIPS,
     add_sounds,
     add_up_steps,
     frame_of,
@@ -23,7 +21,7 @@ from nodes.demodulation.unwrapping import (
 from nodes.dsp.butterworth import butterworth
 from nodes.dsp.iq.arc import FINEST_STD_ERROR, KnownImbalance
 from nodes.dsp.iq.shapes import SETTLED_S, Shape, ShapeTracker
-from nodes.dsp.phase import displacement_type, mm_per_radian
+from nodes.dsp.phase import ANGLE, SLIPS, displacement_type, mm_per_radian
 from nodes.dsp.seconds import Seconds, require_seconds, row_at
 from nodes.dsp.sections import settle
 from nodes.kinds import DISPLACEMENT, IQ, QUALITY
@@ -121,7 +119,7 @@ class Automatic(Node, type="demodulate.auto"):
         if self.shape is None:
             return np.full(len(iq), np.nan)
 
-        angles = add_up_steps(iq, METHOD_NUMBERS[self.shape.form], self.frame, self.carried)
+        angles = add_up_steps(iq, METHOD_NUMBERS[self.shape.form], self.frame, self.carried, self.input.rate_hz)
         if self.sound_memory is not None:
             add_sounds(angles, iq, 1 / self.radius, self.crossover, self.sound_memory, self.carried)
         return angles

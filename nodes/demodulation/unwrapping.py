@@ -1,4 +1,4 @@
-"""Following the phase of I/Q from sample to sample, on an arc, along a line or about the middle of a blob."""
+"""Unwrapping the phase of I/Q from sample to sample, on an arc, along a line or about the middle of a blob."""
 
 import math
 
@@ -8,7 +8,7 @@ from flowgraph import kernel
 from nodes.arrays import ComplexArray, FloatArray
 from nodes.dsp.iq.points import power
 from nodes.dsp.iq.shapes import Shape
-from nodes.dsp.phase import wrap
+from nodes.dsp.phase import ANGLE, LOST, TRACKED, phase_step
 from nodes.dsp.sections import step
 
 # The method for each form, by the number that the kernel knows it by.
@@ -18,12 +18,12 @@ METHOD_NUMBERS = {"arc": ARCTANGENT, "line": LINEAR, "blob": ROTATION}
 # Within this share of the radius an angle means nothing, and is faded out instead of swinging by half a turn.
 NEAR_CENTRE = 0.3
 
-# The places in the array that `add_up_steps` carries from sample to sample.
-ANGLE, PREVIOUS_I, PREVIOUS_Q, LAST_STEP, SPEED, LOST, SLIPS, HIGH_I, HIGH_Q, OLDER_Q, CARRIED = range(11)
+# The places in the array that `add_up_steps` carries from sample to sample, after those of `phase_step`.
+PREVIOUS_I, PREVIOUS_Q, HIGH_I, HIGH_Q, OLDER_Q, CARRIED = range(TRACKED, TRACKED + 6)
 
 
 @kernel
-def add_up_steps(iq: ComplexArray, method: int, frame: FloatArray, carried: FloatArray) -> FloatArray:
+def add_up_steps(iq: ComplexArray, method: int, frame: FloatArray, carried: FloatArray, rate_hz: float) -> FloatArray:
     """Add up the phase steps from sample to sample, so that a new frame or method makes no step of its own.
 
     The frame is a centre and a 2 x 2 matrix, which take I/Q to where the echo has unit length.
@@ -42,7 +42,7 @@ def add_up_steps(iq: ComplexArray, method: int, frame: FloatArray, carried: Floa
         elif method == ROTATION:
             change = turn.imag / (power((now + before) / 2) + 0.5)
         else:
-            change = _turn(math.atan2(turn.imag, turn.real), carried) * min(1.0, power(turn) / NEAR_CENTRE**4)
+            change = phase_step(turn, carried, rate_hz) * min(1.0, power(turn) / NEAR_CENTRE**4)
 
         carried[ANGLE] += change
         carried[PREVIOUS_I], carried[PREVIOUS_Q], carried[LOST] = iq[index].real, iq[index].imag, 0
@@ -54,19 +54,6 @@ def add_up_steps(iq: ComplexArray, method: int, frame: FloatArray, carried: Floa
 def _in_frame(point: complex, frame: FloatArray) -> complex:
     x, y = point.real - frame[0], point.imag - frame[1]
     return complex(frame[2] * x + frame[3] * y, frame[4] * x + frame[5] * y)
-
-
-@kernel
-def _turn(change: float, carried: FloatArray) -> float:
-    """Count a step that flips from one half turn to the other as a slip. Across a gap, keep to the speed so far."""
-    if carried[LOST]:
-        expected = carried[SPEED] * min(carried[LOST] + 1, 30)
-        return expected + wrap(change - expected)
-
-    carried[SLIPS] += abs(change - carried[LAST_STEP]) > math.pi
-    carried[LAST_STEP] = change
-    carried[SPEED] += 0.3 * (change - carried[SPEED])
-    return change
 
 
 @kernel

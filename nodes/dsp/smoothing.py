@@ -10,20 +10,24 @@ from nodes.arrays import FloatArray
 from nodes.dsp.butterworth import butterworth
 
 
-def moving_average(values: FloatArray, width: float) -> FloatArray:
+def fractional_mean(values: FloatArray, width: float) -> FloatArray:
     """The mean over a width in samples, which need not be whole. The ends carry on as their own mirror image."""
     reach = int(width / 2 + 0.5)
-    taps = np.clip(width / 2 + 0.5 - np.abs(np.arange(-reach, reach + 1)), 0, 1)
-    return np.convolve(np.pad(values, reach, mode="reflect", reflect_type="odd"), taps / taps.sum(), "valid")
+    if not reach:
+        return values
+    padded = np.pad(values, reach, mode="reflect", reflect_type="odd")
+    outer = (width / 2 + 0.5 - reach) * (2 * reach + 1) / width
+    return (outer * moving_mean(padded, reach) + (1 - outer) * moving_mean(padded, reach - 1))[reach:-reach]
 
 
 def zero_phase(
-    values: FloatArray, rate_hz: float, low_hz: float | None, high_hz: float | None, order: int
+    values: FloatArray, rate_hz: float, low_hz: float | None, high_hz: float | None, order: int, pad_s: float = 600.0
 ) -> FloatArray:
-    """A Butterworth filter run forward and back."""
+    """A Butterworth filter run forward and back, with up to `pad_s` of the signal mirrored at each end."""
     from scipy.signal import sosfiltfilt
 
-    return sosfiltfilt(butterworth(rate_hz, low_hz, high_hz, order), values, padlen=len(values) - 1)
+    padding = min(len(values) - 1, round(pad_s * rate_hz))
+    return sosfiltfilt(butterworth(rate_hz, low_hz, high_hz, order), values, padlen=padding)
 
 
 # Variation below this share of a signal's size is rounding error.

@@ -12,7 +12,7 @@ import numpy as np
 
 from nodes.arrays import ComplexArray, FloatArray, IntArray
 from nodes.dsp.extrema import TURN_NOISES, alternating_extrema, noise_level
-from nodes.dsp.smoothing import moving_average
+from nodes.dsp.smoothing import fractional_mean
 
 # This takes off noise, and leaves the tip of a fold.
 SMOOTHING_S = 0.08
@@ -59,7 +59,7 @@ USUAL_FADE = 0.95
 def is_folded(channel: FloatArray, rate_hz: float) -> bool:
     """Whether some breaths in a single channel pass through a null point."""
     width = max(1, round(SMOOTHING_S * rate_hz))
-    smooth = moving_average(channel, width)[width:-width]
+    smooth = fractional_mean(channel, width)[width:-width]
     size = np.ptp(smooth) or 1.0
     height = (smooth - smooth.min()) / size
     least = TURN_NOISES * noise_level(channel) / np.sqrt(width) / size

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nodes.arrays import Array, ComplexArray, FloatArray, IntArray
-from nodes.ranging.centres import Arc, Centre, choose_centre, find_arc
+from nodes.ranging.centres import Centre, Rotation, choose_centre, find_rotation
 
 COMPONENTS = 3
 
@@ -88,7 +88,7 @@ def form_beam(cells: Array, trust: FloatArray, longest_rad: float, earlier: Beam
     powers, directions = np.linalg.eigh(moving.conj().T @ moving)
     directions = directions[:, powers > NEGLIGIBLE_COMPONENT * powers[-1]][:, : -COMPONENTS - 1 : -1]
     components, origin = moving @ directions, -(mean[used] * trust[used]) @ directions[:, 0]
-    arc = find_arc(components[:, 0], longest_rad)
+    arc = find_rotation(components[:, 0], longest_rad)
 
     middle = arc.centre if arc else 0j
     by_origin = early and _origin_is_safer(components[:, 0] - middle, origin - middle)
@@ -110,7 +110,7 @@ def _origin_is_safer(echo: ComplexArray, origin: complex) -> bool:
     return _thickness(echo) > TRUE_CIRCLE and abs(origin) < ORIGIN_WITHIN * np.abs(echo).mean()
 
 
-def _mixes(components: ComplexArray, arc: Arc | None) -> ComplexArray:
+def _mixes(components: ComplexArray, arc: Rotation | None) -> ComplexArray:
     """The mixes of components to read, in columns: the first alone, one that nulls a rival, or all of them."""
     each = np.eye(components.shape[1], dtype=np.complex128)
     if arc is None or arc.length_rad < LONG_ARC_RAD:

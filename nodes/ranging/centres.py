@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nodes.arrays import ComplexArray
-from nodes.dsp.iq.circle import fit_circle
-from nodes.dsp.iq.points import long_axis
+from nodes.dsp.iq.arc import fit_circle
+from nodes.dsp.iq.points import principal_axis
 
 # Points are an arc if a circle leaves less than this share of what a straight line leaves,
 ARC_GAIN = 0.7
@@ -26,7 +26,7 @@ CENTRE_HYSTERESIS = 1.3
 GUESSED_RADIUS = 2.0
 
 
-class Arc(NamedTuple):
+class Rotation(NamedTuple):
     centre: complex
     length_rad: float
 
@@ -36,10 +36,10 @@ class Centre(NamedTuple):
     measured: bool
 
 
-def find_arc(points: ComplexArray, longest_rad: float) -> Arc | None:
+def find_rotation(points: ComplexArray, longest_rad: float) -> Rotation | None:
     """The arc or disc that the points lie on, unless a chest would have to go further than it can to trace it."""
-    circle, (long, short) = fit_circle(points), _axes(points)
-    is_arc = circle.residual < min(ARC_GAIN * short, ARC_THICKNESS * circle.radius)
+    circle, (_, _, long, short) = fit_circle(points), principal_axis(points)
+    is_arc = np.abs(points - circle.centre).std() < min(ARC_GAIN * short, ARC_THICKNESS * circle.radius)
     if not is_arc and short < DISC_ROUNDNESS * long:
         return None
 
@@ -48,18 +48,19 @@ def find_arc(points: ComplexArray, longest_rad: float) -> Arc | None:
     length_rad = float(np.ptp(np.cumsum(steps)))
     if length_rad > longest_rad or (not is_arc and np.median(np.abs(steps)) > DISC_STEP_RAD):
         return None
-    return Arc(centre, length_rad)
+    return Rotation(centre, length_rad)
 
 
 def choose_centre(points: ComplexArray, known: Centre | None, origin: complex, longest_rad: float) -> Centre:
     """A long arc gives its own centre. On a short one, or a line, the `known` centre stays for as long as it fits."""
-    arc = find_arc(points, longest_rad)
+    arc = find_rotation(points, longest_rad)
     if arc and (arc.length_rad > math.pi or not (known and known.measured)):
         return Centre(arc.centre, measured=True)
 
+    _, along, _, width = principal_axis(points)
     if known:
         distances = np.abs(points - known.place)
-        best = np.abs(points - arc.centre).std() if arc else _axes(points)[1]
+        best = np.abs(points - arc.centre).std() if arc else width
         if distances.std() < min(CENTRE_HYSTERESIS * best, ARC_THICKNESS * distances.mean()):
             return known
     if arc:
@@ -67,12 +68,5 @@ def choose_centre(points: ComplexArray, known: Centre | None, origin: complex, l
 
     # Keep to the side and the distance of the centre in use, lest the waveform flip or change its size.
     towards = known.place if known else origin
-    along = long_axis(points)
     side = math.copysign(1, (towards / along).imag)
     return Centre(complex(1j * along * side * max(abs(towards), GUESSED_RADIUS * points.std())), measured=False)
-
-
-def _axes(points: ComplexArray) -> tuple[float, float]:
-    """The RMS extent of the points along their best line, and across it."""
-    power, bias = float(np.vdot(points, points).real), float(abs(points @ points))
-    return math.sqrt((power + bias) / (2 * len(points))), math.sqrt(max(power - bias, 0) / (2 * len(points)))

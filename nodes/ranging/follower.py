@@ -9,7 +9,7 @@ from pydantic import Field
 
 from flowgraph import INSTANT_S, Output, Signal, StreamType, Table, kernel, samples_before, state
 from nodes.arrays import Array, BoolArray, ComplexArray, FloatArray
-from nodes.dsp.phase import displacement_type, mm_per_radian
+from nodes.dsp.phase import ANGLE, LOST, TRACKED, displacement_type, mm_per_radian, phase_step
 from nodes.kinds import DISPLACEMENT, QUALITY
 from nodes.patients import PatientName
 from nodes.ranging.bin_tracker import BinTracker, Layout
@@ -21,31 +21,19 @@ FIT_RATE_HZ = 20.0
 # Lowest frame rate that tells motion from noise.
 LOWEST_RATE_HZ = 4.0
 
-# Across a gap up to this long the chest is taken to have kept its speed, which settles how many turns were missed.
-COASTING_S = 0.2
 
 COLUMNS = {**QUALITY.columns, "range_m": float, "millimetres": bool, "undersampled": bool}
 
 
 @kernel
-def add_up_turns(turns: ComplexArray, arrived: BoolArray, track: FloatArray, coasting: int) -> FloatArray:
-    """The phase at each frame, from the turn that each frame that arrived has made since the last such.
-
-    `track` holds the phase so far, its latest step and the frames lost since, and is brought up to date.
-    """
-    phases = np.full(len(arrived), np.nan)
-    taken = 0
+def add_up_turns(turns: ComplexArray, arrived: BoolArray, track: FloatArray, rate_hz: float) -> FloatArray:
+    """The phase at each frame, from the turn that each frame that arrived has made since the last such."""
+    phases, taken = np.full(len(arrived), np.nan), 0
     for index in range(len(arrived)):
-        if not arrived[index]:
-            track[2] += 1
-            continue
-
-        expected = track[1] * (track[2] + 1) if 0 < track[2] <= coasting else 0.0
-        turn = turns[taken] * complex(math.cos(expected), -math.sin(expected))
-        step = expected + math.atan2(turn.imag, turn.real)
-        track[0], track[1], track[2] = track[0] + step, step / (track[2] + 1), 0
-        phases[index] = track[0]
-        taken += 1
+        if arrived[index]:
+            track[ANGLE] += phase_step(turns[taken], track, rate_hz)
+            phases[index], taken = track[ANGLE], taken + 1
+        track[LOST] = 0 if arrived[index] else track[LOST] + 1
     return phases
 
 
@@ -83,7 +71,7 @@ class Follow(GatedNode, type="range.follow"):
 
     @state
     def track(self) -> FloatArray:
-        return np.zeros(3)
+        return np.zeros(TRACKED)
 
     def output_type(self) -> tuple[StreamType, StreamType]:
         self.require_bins()
@@ -114,7 +102,7 @@ class Follow(GatedNode, type="range.follow"):
             return np.full(len(part), np.nan)
 
         turns = np.ones(len(cells) - 1, np.complex128) if beam is None else beam.turns(cells)
-        return add_up_turns(turns, arrived, self.track, int(COASTING_S * self.input.rate_hz))
+        return add_up_turns(turns, arrived, self.track, self.input.rate_hz)
 
     def _row(self, second: int) -> dict[str, Any]:
         frames, self.this_second = np.concatenate(self.this_second), []

@@ -5,16 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from flowgraph.core.streams import (
-    COLUMN_DTYPES,
-    INSTANT_S,
-    Array,
-    Chunk,
-    Rows,
-    Signal,
-    StreamType,
-    samples_before,
-)
+from flowgraph.core.streams import COLUMN_DTYPES, INSTANT_S, Array, Chunk, Rows, Signal, StreamType, samples_before
 
 _UNKNOWN: dict[type, Any] = {float: np.nan, str: None}
 

@@ -10,8 +10,8 @@ from pydantic import Field
 
 from flowgraph import Input, Kind, Node, Output, Signal, StreamType, Table, Windows, state
 from nodes.arrays import ComplexArray, FloatArray
-from nodes.dsp.iq.circle import fit_circle
-from nodes.dsp.iq.points import long_axis
+from nodes.dsp.iq.arc import fit_circle
+from nodes.dsp.iq.points import principal_axis
 from nodes.kinds import IQ
 from nodes.memory import require_room
 
@@ -41,7 +41,7 @@ def centre_park(iq: ComplexArray) -> complex:
     That axis is found by PCA, so the estimate is biased when breathing lingers at one end of the arc.
     """
     mean = iq.mean()
-    normal = 1j * long_axis(iq - mean)
+    normal = 1j * principal_axis(iq)[1]
     turned = (iq[:: math.ceil(len(iq) / MOST_PARK_POINTS)] - mean) / normal
 
     first, second = (turned[indexes] for indexes in np.triu_indices(len(turned), 1))
@@ -56,7 +56,7 @@ def centre_yuen(iq: ComplexArray) -> complex:
     """From the circle's equation averaged over each third of the arc, as Publication 3 describes Yuen and Feng's."""
     mean = iq.mean()
     points = iq - mean
-    along = (points * long_axis(points).conjugate()).real
+    along = (points * principal_axis(iq)[1].conjugate()).real
     thirds = np.array_split(points[along.argsort()], 3)
 
     means = np.array([third.mean() for third in thirds])

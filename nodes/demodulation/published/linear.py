@@ -9,7 +9,7 @@ from pydantic import Field
 
 from flowgraph import Input, Node, Output, Signal, StreamType, Windows, state
 from nodes.arrays import ComplexArray, FloatArray
-from nodes.dsp.iq.points import long_axis
+from nodes.dsp.iq.points import principal_axis
 from nodes.dsp.phase import mm_per_radian
 from nodes.kinds import DISPLACEMENT, IQ
 from nodes.memory import require_room
@@ -38,7 +38,7 @@ def _maximal_ratio(iq: ComplexArray) -> complex:
 
 # Each gives the weights of I and Q as a complex number of unit length, from samples whose mean is taken off.
 WEIGHTS: dict[LinearMethod, Callable[[ComplexArray], complex]] = {
-    "pca": long_axis,
+    "pca": lambda iq: principal_axis(iq)[1],
     "select": _stronger_channel,
     "equal_ratio": _equal_ratio,
     "maximal_ratio": _maximal_ratio,

@@ -12,9 +12,8 @@ import numpy as np
 
 from flowgraph import kernel
 from nodes.arrays import ComplexArray, FloatArray
-from nodes.dsp.iq.circle import taubin_centre
-from nodes.dsp.iq.ellipse import FAST, Ellipse, foot, normal_equations, refine_ellipse, solve
-from nodes.dsp.iq.points import power, thin
+from nodes.dsp.iq.ellipse import ENOUGH, FAST, Ellipse, foot, normal_equations, refine_ellipse, solve
+from nodes.dsp.iq.points import power, taubin_centre, thin
 
 # Standard deviations of shear and stretch. Cheap modules are up to 20 degrees and 2 dB out (Zakrzewski 2015, 4.2);
 # no measurement is trusted beyond the finest; and warming up changes a receiver by about that much in ten minutes.
@@ -29,6 +28,7 @@ MISFIT_SAMPLES = 8.0
 NOISE_MEMORY_S = 0.08
 
 MAX_STEPS = 8
+CIRCLE_STEPS = 30
 
 SKETCH_POINTS = 52
 SKETCH_STEPS = 3
@@ -78,14 +78,23 @@ def fit_arc(iq: ComplexArray, rate_hz: float, known: KnownImbalance | None = Non
     known = known or KnownImbalance()
     points, stride = thin(iq)
     lag = max(1, round(NOISE_MEMORY_S * rate_hz / stride))
-    ellipse, figures = _fit(points, known.shear, known.stretch, known.std_error, lag, MAX_STEPS)
-    return Arc(Ellipse(*ellipse.tolist()), *figures)
+    return _arc(*_fit(points, known.shear, known.stretch, known.std_error, lag, MAX_STEPS))
 
 
 def sketch_arc(iq: ComplexArray) -> Arc:
     """A rough fit of a few seconds, at a fifth of the cost. Whatever lasts from one point to the next is a misfit."""
     points = iq[:: math.ceil(len(iq) / SKETCH_POINTS)].copy()
-    ellipse, figures = _fit(points, 0.0, 1.0, UNKNOWN_STD_ERROR, 1, SKETCH_STEPS)
+    return _arc(*_fit(points, 0.0, 1.0, UNKNOWN_STD_ERROR, 1, SKETCH_STEPS))
+
+
+def fit_circle(iq: ComplexArray) -> Ellipse:
+    """The least-squares circle, as for I/Q that has been balanced or was made digitally."""
+    circular = np.array([0.0, 1.0])
+    found = refine_ellipse(iq, _start(iq, circular), circular, 1e30 * iq.var(), CIRCLE_STEPS, 1e-9)
+    return Ellipse(*found[:3].tolist())
+
+
+def _arc(ellipse: FloatArray, figures: tuple[float, ...]) -> Arc:
     return Arc(Ellipse(*ellipse.tolist()), *figures)
 
 
@@ -158,7 +167,7 @@ def _fit(
         before, variance = variance, total + lasting * len(iq) / MISFIT_SAMPLES + (1e-7 * ellipse[2]) ** 2
         if not variance < 0.5 * before:
             break
-        ellipse = refine_ellipse(iq, ellipse, expected, variance / std_error**2, steps)
+        ellipse = refine_ellipse(iq, ellipse, expected, variance / std_error**2, steps, ENOUGH)
         total, lasting = squared_distance(iq, ellipse, lag)
 
     lowest, highest, nearest = _reach(iq, ellipse)

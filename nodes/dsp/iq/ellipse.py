@@ -43,6 +43,7 @@ class Ellipse(NamedTuple):
 # Liberties that speed up the sums, and leave NaN alone.
 FAST = {"reassoc", "contract", "arcp"}
 
+ENOUGH = 0.1
 NO_ELLIPSE = Ellipse(*[math.nan] * 5)
 
 
@@ -70,7 +71,7 @@ def fit_ellipse(iq: ComplexArray) -> Ellipse:
     start = fit_ellipse_taubin(iq)
     if math.isnan(start.radius):
         return NO_ELLIPSE
-    found = refine_ellipse(np.ascontiguousarray(iq, np.complex128), np.array(start), np.zeros(2), 0.0, 100)
+    found = refine_ellipse(np.ascontiguousarray(iq, np.complex128), np.array(start), np.zeros(2), 0.0, 100, ENOUGH)
     return Ellipse(*found.tolist())
 
 
@@ -156,8 +157,13 @@ def solve(sums: FloatArray, wanted: FloatArray, pull: float, damping: float) -> 
 
 
 @kernel
-def refine_ellipse(iq: ComplexArray, start: FloatArray, expected: FloatArray, pull: float, steps: int) -> FloatArray:
-    """Minimise the squared distances, plus `pull` times the squared departure of shear and stretch from `expected`."""
+def refine_ellipse(
+    iq: ComplexArray, start: FloatArray, expected: FloatArray, pull: float, steps: int, enough: float
+) -> FloatArray:
+    """Minimise the squared distances, plus `pull` times the squared departure of shear and stretch from `expected`.
+
+    It stops when what is left to gain is `enough` of what noise would account for.
+    """
     best, trial, slope = start.copy(), start.copy(), np.zeros(5)
     sums, lowest, damping = np.zeros((6, 6)), math.inf, 1e-9
     for _ in range(steps):
@@ -175,7 +181,6 @@ def refine_ellipse(iq: ComplexArray, start: FloatArray, expected: FloatArray, pu
             trial[index] = best[index] + move[index]
             gain += move[index] * slope[index]
 
-        # What is left to gain is a tenth of what noise would account for.
-        if not gain > 0.1 * lowest / len(iq) + 1e-20 * len(iq) * best[2] ** 2:
+        if not gain > enough * lowest / len(iq) + 1e-20 * len(iq) * best[2] ** 2:
             break
     return best

@@ -1,4 +1,4 @@
-"""Samples of I/Q as points in a plane: their size, their axis, and fewer of them."""
+"""Samples of I/Q as points in a plane: their size, axis and centre, and fewer of them."""
 
 import cmath
 import math
@@ -15,11 +15,6 @@ MAX_POINTS = 500
 @kernel
 def power(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag
-
-
-def long_axis(centred: ComplexArray) -> complex:
-    """The direction, of unit length and either sign, in which points of zero mean spread most."""
-    return complex(np.exp(0.5j * np.angle(np.sum(centred**2))))
 
 
 @kernel
@@ -53,3 +48,29 @@ def thin(iq: ComplexArray) -> tuple[ComplexArray, int]:
             halved[index] = (iq[2 * index] + iq[2 * index + 1]) / 2 if slow else iq[2 * index]
         iq, stride = halved, 2 * stride
     return iq, stride
+
+
+@kernel
+def taubin_centre(iq: ComplexArray) -> complex:
+    """The centre by Taubin's algebraic fit, which needs no start and has little bias (Taubin 1991)."""
+    mean = iq.sum() / len(iq)
+    xx = yy = xy = xz = yz = zz = 0.0
+    for point in iq:
+        x, y = point.real - mean.real, point.imag - mean.imag
+        z = x * x + y * y
+        xx, yy, xy, xz, yz, zz = xx + x * x, yy + y * y, xy + x * y, xz + x * z, yz + y * z, zz + z * z
+    xx, yy, xy, xz, yz, zz = xx / len(iq), yy / len(iq), xy / len(iq), xz / len(iq), yz / len(iq), zz / len(iq)
+
+    # The smallest root of the characteristic cubic, by Newton's method from zero.
+    spread, area = xx + yy, xx * yy - xy * xy
+    variance = zz - spread * spread
+    cubic, square = 4 * spread, -3 * spread * spread - zz
+    linear = variance * spread + 4 * area * spread - xz * xz - yz * yz
+    constant = xz * (xz * yy - yz * xy) + yz * (yz * xx - xz * xy) - variance * area
+    root = 0.0
+    for _ in range(8):
+        value = constant + root * (linear + root * (square + root * cubic))
+        root -= value / (linear + root * (2 * square + 3 * root * cubic))
+
+    scale = 2 * (root * root - root * spread + area)
+    return mean + complex((xz * (yy - root) - yz * xy) / scale, (yz * (xx - root) - xz * xy) / scale)

@@ -7,7 +7,7 @@ from pydantic import Field
 from nodes.arrays import FloatArray
 from nodes.dsp.checks import real_row
 from nodes.dsp.extrema import prominent_peaks
-from nodes.dsp.smoothing import moving_average
+from nodes.dsp.smoothing import fractional_mean
 from nodes.estimators.published.windowed import Estimate, RateInBand
 
 # An interval within this share of the median is regular.
@@ -21,7 +21,7 @@ def peak_rate(signal: ArrayLike, rate_hz: float, band_hz: tuple[float, float], s
         smoothing_s: The length of a moving average that comes first. One heartbeat leaves only breaths to count.
     """
     values = real_row(signal)
-    smooth = moving_average(values, smoothing_s * rate_hz) if smoothing_s else values
+    smooth = fractional_mean(values, smoothing_s * rate_hz) if smoothing_s else values
     intervals_s = np.diff(prominent_peaks(smooth, rate_hz / band_hz[1])) / rate_hz
     if len(intervals_s) < 2 or intervals_s.mean() > 1 / band_hz[0]:
         return Estimate()

@@ -18,7 +18,7 @@ from nodes.ranging.profiles import GatedNode
 Sign = Literal["energy", "spread", "autocorrelation"]
 
 # The thesis sets a threshold for each case by trial. These are factors over the median of the last two minutes, so
-# they hold at any gain; they lie above what the still people of benchmarks/lyu.py reach.
+# they hold at any gain; they lie above what the still people of benchmarks/papers/lyu.py reach.
 THRESHOLDS: dict[Sign, float] = {"energy": 1.3, "spread": 1.5, "autocorrelation": 2.0}
 USUAL_S = 120
 

@@ -10,7 +10,7 @@ from flowgraph import StreamType
 from nodes.arrays import FloatArray
 from nodes.bands import WIDE_HEART_BAND_HZ, Band
 from nodes.dsp.checks import checked
-from nodes.dsp.smoothing import moving_average
+from nodes.dsp.smoothing import fractional_mean
 from nodes.dsp.spectra import dominant
 from nodes.separation.stitching import Separated, SeparatingNode, WindowLength
 
@@ -27,7 +27,7 @@ def convolution_filter(
     if math.isnan(heart_hz):
         return Separated(values, np.full_like(values, np.nan))
 
-    breathing = moving_average(values, rate_hz / heart_hz)
+    breathing = fractional_mean(values, rate_hz / heart_hz)
     return Separated(breathing, values - breathing)
 
 

@@ -15,15 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nodes.arrays import BoolArray, FloatArray
-from nodes.sinks.edf.layout import (
-    ANNOTATION_BYTES,
-    DIGITAL_MAX,
-    DIGITAL_MIN,
-    RECORD_COUNT,
-    Annotation,
-    Layout,
-    field,
-)
+from nodes.sinks.edf.layout import ANNOTATION_BYTES, DIGITAL_MAX, DIGITAL_MIN, RECORD_COUNT, Annotation, Layout, field
 
 # The narrowest and widest powers of two that the header's 8 characters can hold, with a sign.
 NARROWEST_SCALE = 2.0**-5

@@ -1,12 +1,13 @@
 """The offset and drift between a reference's clock and the radar's, fitted from what both of them saw."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from nodes.arrays import FloatArray
-from nodes.dsp.extrema import parabolic_peak
-from nodes.tools.evaluation.metrics import nearest
+from nodes.dsp.clocks import Clock, best_lag, fit_clock, follow_events, follow_waveform
+from nodes.dsp.smoothing import moving_mean
 from nodes.tools.evaluation.reference import Series
 
 # Crystals are within 100 ppm of each other; a sample rate that was rounded can be out by ten times that.
@@ -31,8 +32,6 @@ SHARPEN_S = 0.25
 SHARPEN_BEATS = 1000
 SHARPEN_LEVEL_S = 0.6
 
-# Below this, two waveforms or two rate curves have too little in common to be aligned by.
-LEAST_CORRELATION = 0.5
 
 # Offsets fitted to stretches of this length give the drift of a waveform.
 BELT_STRETCH_S = 60.0
@@ -84,21 +83,11 @@ def align_beats(beats_s: FloatArray, reference_s: FloatArray, max_offset_s: floa
         return None
 
     fit = ClockFit(float(edges_s[column] + OFFSET_STEP_S / 2), float(drifts_ppm[row]), "beats", float(significance))
-    return _followed(fit, beats_s, reference_s, first_s) if drift else fit
-
-
-def _followed(fit: ClockFit, beats_s: FloatArray, reference_s: FloatArray, first_s: float) -> ClockFit:
-    """Refit a line to the matching beats of ever longer spans, so that the error never grows to a beat."""
-    span_s = SEARCH_SPAN_S
-    while True:
-        times_s = beats_s[beats_s < first_s + span_s]
-        partners_s = reference_s[nearest(reference_s * fit.stretch + fit.offset_s, times_s)]
-        close = np.abs(partners_s * fit.stretch + fit.offset_s - times_s) < 2 * BEAT_SCATTER_S
-        slope, offset_s = np.polyfit(partners_s[close], (times_s - partners_s)[close], 1)
-        fit = ClockFit(float(offset_s), float(1e6 * slope), fit.method, fit.strength)
-        if len(times_s) == len(beats_s):
-            return fit
-        span_s *= 2
+    if not drift:
+        return fit
+    count = int(reference_s.searchsorted(first_s + SEARCH_SPAN_S))
+    clock = follow_events(Clock(fit.offset_s, fit.drift_ppm), reference_s, beats_s, count, 2 * BEAT_SCATTER_S)
+    return replace(fit, **clock._asdict())
 
 
 def sharpened(fit: ClockFit, chest: Series, reference_s: FloatArray) -> ClockFit:
@@ -129,25 +118,19 @@ def align_waveforms(chest: Series, belt: Series, max_offset_s: float, drift: boo
     times_s = np.arange(chest.times_s[0], chest.times_s[-1], step_s)
     ours, theirs = (_levelled(series.at(times_s), round(10 / step_s)) for series in (chest, belt))
 
-    lag, correlation = _best_lag(ours, theirs, round(max_offset_s / step_s), either_sign=True)
-    if abs(correlation) < LEAST_CORRELATION:
+    lag, correlation = _lag(ours, theirs, round(max_offset_s / step_s), either_sign=True)
+    if math.isnan(lag):
         return None
+    fit = ClockFit(lag * step_s, 0.0, "breathing waveform", abs(correlation))
     if not drift or len(times_s) * step_s < SHORTEST_REFERENCE_DRIFT_S:
-        return ClockFit(lag * step_s, 0.0, "breathing waveform", abs(correlation))
+        return fit
 
     # Follow the lag from stretch to stretch, never by as much as half a breath.
-    ours, length, lags_s = ours * np.sign(correlation), round(BELT_STRETCH_S / step_s), {}
-    lag, _ = _best_lag(ours[: 5 * length], theirs[: 5 * length], round(max_offset_s / step_s))
-    for start in range(0, len(times_s) - length + 1, length // 2):
-        shifted = np.interp(np.arange(start, start + length) - lag, np.arange(len(theirs)), theirs, np.nan, np.nan)
-        change, local = _best_lag(ours[start : start + length], shifted, round(0.5 / step_s))
-        if local > LEAST_CORRELATION:
-            lag += change
-            lags_s[times_s[start + length // 2] - lag * step_s] = lag * step_s
-    if len(lags_s) < 3:
-        return ClockFit(lag * step_s, 0.0, "breathing waveform", abs(correlation))
-    slope, offset_s = np.polyfit(list(lags_s), list(lags_s.values()), 1)
-    return ClockFit(float(offset_s), float(1e6 * slope), "breathing waveform", abs(correlation))
+    ours, length = ours * np.sign(correlation), round(BELT_STRETCH_S / step_s)
+    first, _ = _lag(ours[: 5 * length], theirs[: 5 * length], round(max_offset_s / step_s))
+    expected = lag if math.isnan(first) else first
+    middles, lags = follow_waveform(theirs, ours, length, round(0.5 / step_s), expected, either_sign=False)
+    return replace(fit, **fit_clock(times_s[0] + middles * step_s, lags * step_s)._asdict()) if len(lags) >= 3 else fit
 
 
 def align_rates(rates: Series, reference: Series, max_offset_s: float, drift: bool) -> ClockFit | None:
@@ -159,40 +142,20 @@ def align_rates(rates: Series, reference: Series, max_offset_s: float, drift: bo
 
     fits = []
     for ppm in drifts_ppm:
-        lag, correlation = _best_lag(rates.values, reference.at(times_s / (1 + ppm / 1e6)), int(np.ceil(max_offset_s)))
+        lag, correlation = _lag(rates.values, reference.at(times_s / (1 + ppm / 1e6)), int(np.ceil(max_offset_s)))
         fits.append(ClockFit(lag, float(ppm), "rates", correlation))
-    best = max(fits, key=lambda fit: fit.strength)
-    return best if best.strength >= LEAST_CORRELATION else None
+    return max((fit for fit in fits if math.isfinite(fit.offset_s)), key=lambda fit: fit.strength, default=None)
 
 
 def _levelled(values: FloatArray, length: int) -> FloatArray:
     """Without drift and at an even strength, so that a movement counts for no more than a breath."""
     known = np.isfinite(values)
-    length = min(length, len(values))
-
-    def average(of: FloatArray) -> FloatArray:
-        counts = np.convolve(known, np.ones(length), "same")
-        return np.convolve(np.where(known, of, 0), np.ones(length), "same") / np.maximum(counts, 1)
-
-    swings = values - average(values)
-    return swings / np.sqrt(average(swings**2) + np.finfo(float).tiny)
+    shares = np.maximum(moving_mean(known.astype(float), length // 2), 1 / length)
+    swings = values - moving_mean(np.where(known, values, 0), length // 2) / shares
+    return swings / np.sqrt(np.abs(moving_mean(np.where(known, swings**2, 0), length // 2)) / shares + 1e-300)
 
 
-def _best_lag(ours: FloatArray, theirs: FloatArray, reach: int, either_sign: bool = False) -> tuple[float, float]:
-    """How many samples later `ours` is, finer than a sample, and the correlation there."""
-
-    def correlation(lag: int) -> float:
-        count = max(0, len(ours) - abs(lag))
-        pair = np.stack([ours[max(lag, 0) :][:count], theirs[max(-lag, 0) :][:count]])
-        pair = pair[:, np.isfinite(pair).all(axis=0)]
-        return (
-            float(np.corrcoef(pair[0], pair[1])[0, 1])
-            if pair.shape[1] > 10 and np.ptp(pair, axis=1).min() > 1e-9
-            else 0.0
-        )
-
-    correlations = np.array([correlation(lag) for lag in range(-reach - 1, reach + 2)])
-    heights = np.abs(correlations) if either_sign else correlations
-    best = int(np.argmax(heights[1:-1])) + 1
-    place = parabolic_peak(heights, best) if heights[best] == heights[best - 1 : best + 2].max() else best
-    return float(place - reach - 1), float(correlations[best])
+def _lag(ours: FloatArray, theirs: FloatArray, reach: int, either_sign: bool = False) -> tuple[float, float]:
+    """How many samples later `ours` is, and the correlation there."""
+    lag, correlation = best_lag(theirs, np.pad(ours, reach + 1, constant_values=math.nan), either_sign)
+    return lag - reach - 1, correlation

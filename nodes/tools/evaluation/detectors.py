@@ -4,7 +4,7 @@ import numpy as np
 
 from nodes.arrays import BoolArray, FloatArray, IntArray
 from nodes.dsp.extrema import parabolic_peak
-from nodes.dsp.smoothing import running_median
+from nodes.dsp.smoothing import moving_mean, running_median, zero_phase
 from nodes.tools.evaluation.cycles import Cycles
 
 # The QRS complex has most of its energy here, above P and T waves and below mains hum (Pan and Tompkins 1985,
@@ -92,12 +92,10 @@ def belt_breaths(belt: FloatArray, rate_hz: float) -> Cycles:
 
 def _band(values: FloatArray, rate_hz: float, band_hz: tuple[float, float]) -> FloatArray:
     """Band-pass without delay, drawing a straight line across lost samples."""
-    from scipy.signal import butter, sosfiltfilt
-
     known = np.flatnonzero(np.isfinite(values))
     filled = np.interp(np.arange(len(values)), known, values[known])
-    sections = butter(2, [band_hz[0], min(band_hz[1], 0.45 * rate_hz)], "bandpass", fs=rate_hz, output="sos")
-    return sosfiltfilt(sections, filled - np.median(filled), padlen=min(len(values) - 1, round(rate_hz / band_hz[0])))
+    low_hz, high_hz = band_hz[0], min(band_hz[1], 0.45 * rate_hz)
+    return zero_phase(filled - np.median(filled), rate_hz, low_hz, high_hz, order=2, pad_s=1 / low_hz)
 
 
 def _usual_height(values: FloatArray, rate_hz: float, stretch_s: float) -> FloatArray:
@@ -133,7 +131,7 @@ def _alike(values: FloatArray, peaks: IntArray, half: int) -> BoolArray:
 
 def _mostly(sound: BoolArray, count: int = 15) -> BoolArray:
     """Which peaks lie among mostly sound ones."""
-    return np.convolve(np.pad(sound, count // 2, mode="reflect"), np.ones(count), "valid") >= LEAST_SOUND_SHARE * count
+    return moving_mean(sound.astype(float), count // 2) >= LEAST_SOUND_SHARE
 
 
 def _unbroken(values: FloatArray, peaks: IntArray) -> BoolArray:

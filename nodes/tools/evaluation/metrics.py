@@ -6,7 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from nodes.arrays import FloatArray, IntArray
+from nodes.arrays import FloatArray
+from nodes.dsp.clocks import nearest
 from nodes.tools.analysis.readings import Event
 from nodes.tools.evaluation.cycles import Cycles
 
@@ -130,11 +131,6 @@ class EventComparison(Comparison):
         counts = {"references": self.references, "found": self.found, "false_alarms": self.false_alarms}
         sensitivity = share(self.found, self.references)
         return counts | {"sensitivity": sensitivity, "false_alarms_per_hour": share(self.false_alarms, self.hours)}
-
-
-def nearest(candidates_s: FloatArray, times_s: FloatArray) -> IntArray:
-    """For each time, the index of the nearest of the rising candidates."""
-    return np.searchsorted((candidates_s[:-1] + candidates_s[1:]) / 2, times_s)
 
 
 def score_beats(beats: Cycles, reference: Cycles, from_s: float = 0.0, to_s: float = np.inf) -> BeatComparison:

@@ -7,8 +7,7 @@ import zlib
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from hw import FormatError
 from hw.devices.homemade.iq_lines import LineDecoder, parse_line

@@ -3,8 +3,7 @@ import math
 import numpy as np
 import pytest
 import scipy.optimize
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from flowgraph import InputError
 from flowgraph.testing import run_node, signal

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 import scipy.signal
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from flowgraph.runtime import snapshots
 from flowgraph.testing import run_node, signal

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from flowgraph.testing import check_node, run_node, signal
 from nodes.calibration import clock_from_correlation, clock_from_pulses, pulse_times_s, retime

@@ -1,6 +1,5 @@
 import numpy as np
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from flowgraph.testing import run_node, signal
 from nodes.filters.steps import RepairSteps

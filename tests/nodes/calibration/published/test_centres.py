@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 import scipy.optimize
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from flowgraph.testing import run_node, signal
 from nodes.calibration import centre_l1, centre_lm, centre_park

@@ -1,17 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.nodes.estimators.chests import (
-    beat_times,
-    cycles,
-    during,
-    noise,
-    pulses,
-    run_chain,
-    sine,
-    thrashing,
-    times,
-)
+from tests.nodes.estimators.chests import beat_times, cycles, during, noise, pulses, run_chain, sine, thrashing, times
 
 
 def heart_bpm(chain, start_s=20, end_s=np.inf):

@@ -3,7 +3,7 @@ import pytest
 from scipy import signal as scipy_signal
 
 import flowgraph
-from benchmarks.lyu import errors_hz
+from benchmarks.papers.lyu import errors_hz
 from flowgraph.testing import check_node, run_node, signal
 from nodes import ranging
 from nodes.kinds import CHIRPS, RF_FRAMES

@@ -31,7 +31,7 @@ def test_vectors_compute_as_numpy_does():
 @pytest.mark.parametrize("permute", PERMUTES)
 def test_picking_lanes_is_indexing(permute, monkeypatch):
     for name in ("_permute", "_permute_avx2", "_permute_avx512"):
-        monkeypatch.setattr(lanes, name, permute)
+        monkeypatch.setattr(simd, name, permute)
     table = np.random.default_rng(0).integers(8, size=(50, 8), dtype=np.uint8)
 
     @numba.njit

@@ -1,6 +1,6 @@
 """Hoang 2023, section 4.3: how fast LPNR with beat detection runs at 1 kHz, and how well it times the beats.
 
-python -m benchmarks.lpnr [PEOPLE]
+python -m benchmarks.papers.lpnr [PEOPLE]
 
 The time is that of the whole of graphs/papers/hoang-beats.yaml, simulator and engine included, on one thread.
 """

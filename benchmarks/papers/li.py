@@ -1,6 +1,6 @@
 """Li 2020: the Monte Carlo comparisons of sections 3.6 and 4.3, and the agreement with IAA of section 5.1.3.
 
-python -m benchmarks.li [RUNS]
+python -m benchmarks.papers.li [RUNS]
 
 The thesis gives neither its number of modes nor its alpha, so all methods run with their defaults.
 """

@@ -1,6 +1,6 @@
 """The decompositions against vmdpy and PyEMD on one thread, with the largest difference between their modes.
 
-python -m benchmarks.decomposition [TRIALS]
+python -m benchmarks.papers.decomposition [TRIALS]
 
 The peers get the same noise, so both sides do the same work. With 100 trials they need about three minutes.
 """

@@ -1,6 +1,6 @@
 """Iwata et al. 2021, section 4: the error of the beat intervals as breathing grows, by singular vector and by lag.
 
-python -m benchmarks.iwata [RUNS]
+python -m benchmarks.papers.iwata [RUNS]
 
 The paper's heart beats at exactly four times its breathing rate, so that a harmonic of breathing passes for a perfect
 heartbeat. The second table draws both rates at random.

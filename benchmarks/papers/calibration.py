@@ -1,6 +1,6 @@
 """The ellipse fits and centre estimates of Zakrzewski 2015 (Publications 2 and 3), beside the published figures.
 
-python -m benchmarks.calibration
+python -m benchmarks.papers.calibration
 """
 
 import math

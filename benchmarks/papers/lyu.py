@@ -1,6 +1,6 @@
 """Lyu 2023: the Monte Carlo test of section 4.2, and the rival ways to find movement and the chest's bin.
 
-python -m benchmarks.lyu [SEGMENTS]
+python -m benchmarks.papers.lyu [SEGMENTS]
 """
 
 import sys
