@@ -2,17 +2,18 @@
 
 import dataclasses
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from flowgraph import Source, samples_before, state
+from flowgraph import InputPath, Source, samples_before, state
 from nodes.arrays import Array
 from nodes.patients import PatientName
 from nodes.simulation.body import Body, Motion
 from nodes.simulation.occupant import Occupant, Truth
 from nodes.simulation.people import Person, draw_person
+from nodes.simulation.recorded import RecordedBreathing, load
 from nodes.simulation.rhythm import Rhythm
 from nodes.simulation.scene import MAX_LENGTH_S, Scene, Script
 from nodes.simulation.seeds import stream_of
@@ -54,6 +55,12 @@ class SimulatedBed(Source):
     )
     variability: float = Field(1.0, ge=0, le=5, description="Scales drift, jitter and sway; 0 is a metronome.")
 
+    breathing_path: InputPath | None = Field(
+        None, description="A recording of a real chest or belt to breathe with, scaled to `depth_mm`."
+    )
+    breathing_column: str | None = Field(None, description="Its column, if it has several.")
+    breathing_rate_hz: float | None = Field(None, gt=0, le=1e6, description="Its sample rate, if it does not say.")
+
     second_reflector: float = Field(0.0, ge=0, le=10, description="The belly's echo, relative to the chest's.")
     vibration_mm: float = Field(0.0, ge=0, le=100, description="RMS vibration between radar and bed.")
     vibration_hz: float = Field(1.2, ge=0.05, le=100, description="The resonance of that vibration.")
@@ -74,6 +81,17 @@ class SimulatedBed(Source):
         steadied: dict[str, Any] = {"sinus_arrhythmia": drawn.sinus_arrhythmia * self.variability}
         return dataclasses.replace(drawn, **{**steadied, **given})
 
+    @property
+    def recorded(self) -> RecordedBreathing | None:
+        path = self.breathing_path
+        return RecordedBreathing(str(path), self.breathing_column, self.breathing_rate_hz) if path else None
+
+    @model_validator(mode="after")
+    def _breathing_can_be_read(self) -> Self:
+        if self.recorded:
+            load(self.recorded)
+        return self
+
     def new_rhythm(self) -> Rhythm:
         """This bed's breaths and beats, from the start."""
         return Rhythm.of(self.name, self.patient, self.person, Scene.of(self.scene))
@@ -89,7 +107,7 @@ class SimulatedBed(Source):
 
     @state
     def occupant(self) -> Occupant:
-        surroundings = (self.second_reflector, self.vibration_mm, self.vibration_hz)
+        surroundings = (self.second_reflector, self.vibration_mm, self.vibration_hz, self.recorded)
         body = Body(self.new_rhythm(), self.rate_hz, stream_of(self.name, "unrest"), self.view, *surroundings)
         return Occupant(body, self.clock_offset_s, self.clock_drift_ppm)
 

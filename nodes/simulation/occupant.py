@@ -103,8 +103,10 @@ class Occupant:
         for second, time_s, breaths, beats in zip(seconds.tolist(), times_s.tolist(), breathing, heart, strict=True):
             if scene.at(time_s, "absent", "new_patient"):
                 breaths = beats = math.nan
-            if scene.lines and scene.apneas(time_s, time_s):
+            if self.body.recorded or (scene.lines and scene.apneas(time_s, time_s)):
                 breaths = math.nan
+            if scene.at(time_s, "asystole"):
+                beats = math.nan
             rates = {"resp_rate_bpm": breaths, "heart_rate_bpm": beats}
             rows.append({"time_s": second, "state": scene.state(time_s), **rates})
         return rows

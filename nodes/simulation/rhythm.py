@@ -10,7 +10,7 @@ from flowgraph import kernel
 from nodes.arrays import FloatArray
 from nodes.patients import PatientName
 from nodes.simulation.people import DEPTH_FALLS_WITH_RATE, Person, draw_person
-from nodes.simulation.scene import CHEYNE_STOKES_PAUSE, Scene
+from nodes.simulation.scene import Scene
 from nodes.simulation.seeds import stream_of
 
 # The spread, as a share, and the time constant of each slow drift: about what a resting person shows.
@@ -32,11 +32,15 @@ MAYER_WAVE_SHARE = 0.008
 # A scripted rate is reached, and left, with this time constant.
 RATE_CHANGE_S = 5.0
 
-# At its height, Cheyne-Stokes breathing is this much deeper than ordinary breathing.
-CHEYNE_STOKES_PEAK = 1.6
 
 # A breath can be this much shorter or longer, so that it ends just as a scripted apnea begins.
 BREATH_GIVE = 0.5
+
+# A premature beat comes at this share of the interval, and the next comes on time.
+PREMATURE_AT = 0.62
+
+# A beat after a long interval is at most this many times as strong.
+FULLEST = 1.2
 
 
 def drift(level: float, elapsed_s: float, spread: float, time_constant_s: float, shock: float) -> float:
@@ -71,6 +75,7 @@ class Pacemaker:
     set_bpm: float = 0.0
     rate_drift: float = 0.0
     height_drift: float = 0.0
+    filled: float = 1.0
 
     def settle(self, wanted_bpm: float) -> float:
         """Move one cycle's worth towards a rate, and return the length of a cycle at the new one."""
@@ -123,7 +128,7 @@ class Rhythm:
         self.lungs.record(breaths)
 
         while self.heart.next_s <= time_s:
-            beats.append(self._beat())
+            beats += self._beat()
         self.heart.record(beats)
 
     def forget(self, before_s: float) -> None:
@@ -147,7 +152,8 @@ class Rhythm:
         shocks = (person.variability * lungs.random.standard_normal(4)).tolist()
         lungs.rate_drift = drift(lungs.rate_drift, duration_s, *BREATHING_DRIFT, shocks[0])
         lungs.height_drift = drift(lungs.height_drift, duration_s, *DEPTH_DRIFT, shocks[1])
-        duration_s *= math.exp(person.breath_jitter * shocks[2] - lungs.rate_drift)
+        uneven = self.scene.at(onset_s, "uneven_breathing")
+        duration_s *= math.exp((uneven.value if uneven else person.breath_jitter) * shocks[2] - lungs.rate_drift)
         depth_mm = person.depth_mm * (lungs.set_bpm / person.breathing_bpm) ** DEPTH_FALLS_WITH_RATE
         depth_mm *= math.exp(DEPTH_JITTER * shocks[3] + lungs.height_drift)
 
@@ -158,20 +164,14 @@ class Rhythm:
             duration_s = apnea.start_s - onset_s
 
         lungs.next_s = onset_s + duration_s
-        return [(onset_s, duration_s, depth_mm * self._effort(onset_s + duration_s / 2))]
+        return [(onset_s, duration_s, depth_mm * self.scene.effort(onset_s + duration_s / 2))]
 
-    def _effort(self, time_s: float) -> float:
-        """The share of an ordinary breath that the scene allows."""
-        span = self.scene.at(time_s, "hypopnea", "cheyne_stokes")
-        if span is None:
-            return 1.0
-        if span.kind == "hypopnea":
-            return span.value
-        progress = (time_s - span.start_s) / span.value % 1 / (1 - CHEYNE_STOKES_PAUSE)
-        return CHEYNE_STOKES_PEAK * math.sin(math.pi * min(progress, 1))
-
-    def _beat(self) -> tuple[float, float, float]:
+    def _beat(self) -> list[tuple[float, float, float]]:
         heart, onset_s = self.heart, self.heart.next_s
+        if asystole := self.scene.at(onset_s, "asystole"):
+            heart.next_s = asystole.end_s
+            return []
+
         person = self.person(onset_s)
         scripted = self.scene.at(onset_s, "heart_rate")
         interval_s = heart.settle(scripted.value if scripted else person.heart_bpm)
@@ -182,10 +182,26 @@ class Rhythm:
         heart.rate_drift = drift(heart.rate_drift, interval_s, *HEART_DRIFT, shocks[0])
         swing = person.beat_jitter * shocks[1] + mayer - person.sinus_arrhythmia * inhaling
         interval_s *= math.exp(swing - heart.rate_drift)
+        height_mm = person.heartbeat_mm * math.exp(
+            STRENGTH_JITTER * shocks[2] - person.variability * STRENGTH_SWING * inhaling
+        )
 
-        heart.next_s = onset_s + interval_s
-        strength = math.exp(STRENGTH_JITTER * shocks[2] - person.variability * STRENGTH_SWING * inhaling)
-        return onset_s, interval_s, person.heartbeat_mm * strength
+        beats = self._in_rhythm(onset_s, interval_s, height_mm)
+        heart.next_s = beats[-1][0] + beats[-1][1]
+        return beats
+
+    def _in_rhythm(self, onset_s: float, interval_s: float, height_mm: float) -> list[tuple[float, float, float]]:
+        """A sinus beat as the scene's arrhythmia changes it."""
+        span, random = self.scene.at(onset_s, "fibrillation", "ectopics"), self.heart.random
+        if span and span.kind == "fibrillation":
+            # A short interval leaves less time to fill, so the beat after it is weaker.
+            share = math.exp(span.value * random.standard_normal() - span.value**2 / 2)
+            filled, self.heart.filled = self.heart.filled, min(share, FULLEST)
+            return [(onset_s, share * interval_s, filled * height_mm)]
+        if span and random.random() < span.value:
+            early_s = PREMATURE_AT * interval_s
+            return [(onset_s, early_s, height_mm), (onset_s + early_s, 2 * interval_s - early_s, height_mm / 2)]
+        return [(onset_s, interval_s, height_mm)]
 
     def _inhaling(self, time_s: float) -> float:
         """From 1 in the middle of breathing in to -1 in the middle of breathing out; 0 in a pause."""

@@ -16,8 +16,9 @@ from nodes.simulation.rhythm import Rhythm
 from nodes.simulation.scene import Scene
 from nodes.simulation.seeds import log_uniform
 
-# Chest, belly and limb lie this far behind the chest, in lengths of the trunk.
+# Chest, belly and limb lie this far behind the chest, in lengths of the trunk. A visitor sits this far behind it.
 PLACES = np.array([0.0, 0.2, -0.3])
+VISITOR_BEHIND_M = 0.6
 
 # The chest also shows by a longer way round, off the bed or a wall.
 GHOST_BEHIND_M = 0.45
@@ -42,7 +43,8 @@ class Echoes(NamedTuple):
 
 def echoes_of(motion: Motion, distance_m: float, trunk_m: float) -> Echoes:
     """The moving parts of a body, the chest's ghost, and the parts that lie still."""
-    places_m = np.abs(distance_m + trunk_m * PLACES - motion.nearer_mm / 1e3)
+    behind_m = np.append(trunk_m * PLACES, VISITOR_BEHIND_M)[: motion.echo.shape[1]]
+    places_m = np.abs(distance_m + behind_m - motion.nearer_mm / 1e3)
     still_m = np.full(len(places_m), distance_m)
     return Echoes(
         np.column_stack((places_m, places_m[:, CHEST] + GHOST_BEHIND_M, still_m)),
@@ -82,7 +84,7 @@ class SimulatedRoom(SimulatedBed):
 
     @property
     def moving_reflectors(self) -> int:
-        return (len(PLACES) + 2) * (1 if self.neighbour_m is None else 2)
+        return (len(PLACES) + 2) * (1 if self.neighbour_m is None else 2) + Scene.of(self.scene).has("visitor")
 
     @cached_property
     def furniture(self) -> Echoes:

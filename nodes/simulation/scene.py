@@ -13,10 +13,19 @@ EpisodeKind = Literal[
     "apnea",
     "hypopnea",
     "cheyne_stokes",
+    "fading",
+    "uneven_breathing",
     "breathing_rate",
     "heart_rate",
+    "asystole",
+    "fibrillation",
+    "ectopics",
     "movement",
+    "seizure",
     "posture",
+    "tremor",
+    "mattress",
+    "visitor",
     "absent",
     "new_patient",
     "gap",
@@ -27,10 +36,22 @@ EpisodeKind = Literal[
 VALUES: dict[str, tuple[str, float, float, float | None]] = {
     "hypopnea": ("the share of the depth that is left", 0, 1, 0.4),
     "cheyne_stokes": ("the length of a cycle in seconds", 15, 300, 60),
+    "fading": ("the share of the depth that is left at its end", 0, 1, 0),
+    "uneven_breathing": ("the spread of a breath's length, as a share", 0, 1, 0.2),
     "breathing_rate": ("breaths a minute", 2, 150, None),
     "heart_rate": ("beats a minute", 20, 300, None),
     "movement": ("its size relative to an ordinary movement", 0, 100, 1),
+    "seizure": ("its size relative to an ordinary movement", 0, 100, 1),
+    "posture": ("the share of the chest's motion that is then in view, or 0 to draw it", 0, 10, 0),
+    "fibrillation": ("the spread of a beat's interval, as a share", 0, 1, 0.22),
+    "ectopics": ("the share of beats that are followed by a premature one", 0, 1, 0.1),
+    "tremor": ("its peak in millimetres", 0, 100, 0.3),
+    "mattress": ("how far it lifts the body, in millimetres", 0, 100, 5),
+    "visitor": ("their echo relative to the patient's", 0, 10, 0.3),
 }
+
+# The episodes in which the body moves.
+MOVEMENTS = ("movement", "seizure", "posture")
 
 # Getting out of bed, or into it, takes this long, before and after the time away.
 WALK_S = 5.0
@@ -40,6 +61,9 @@ SHORTEST_VACANCY_S = 10.0
 
 # The share of a Cheyne-Stokes cycle that is apnea, at its end.
 CHEYNE_STOKES_PAUSE = 1 / 3
+
+# At its height, Cheyne-Stokes breathing is this much deeper than ordinary breathing.
+CHEYNE_STOKES_PEAK = 1.6
 
 # Thirty years, and episodes by the thousand: far above any use. Every second looks through all the episodes.
 MAX_LENGTH_S = 1e9
@@ -76,8 +100,8 @@ class Episode(BaseModel):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.kind == "posture" and self.duration_s is None:
-            raise ValueError(f"posture needs a duration, as in posture@{self.start_s:g}+8")
+        if self.kind in ("posture", "fading") and self.duration_s is None:
+            raise ValueError(f"{self.kind} needs a duration, as in {self.kind}@{self.start_s:g}+8")
         if self.kind == "new_patient" and (self.duration_s or 0) < SHORTEST_VACANCY_S:
             raise ValueError(
                 f"new_patient needs a duration of {SHORTEST_VACANCY_S:g} s or more, for which the bed is empty"
@@ -172,6 +196,21 @@ class Scene:
         spans = sorted(others + self.apneas(0, duration_s), key=lambda span: span.start_s)
         return [span._replace(end_s=min(span.end_s, duration_s)) for span in spans if span.start_s < duration_s]
 
+    def has(self, kind: str) -> bool:
+        return any(first.kind == kind for first, _ in self.lines)
+
+    def effort(self, time_s: float) -> float:
+        """The share of an ordinary breath that is left outside an apnea."""
+        span = self.at(time_s, "hypopnea", "cheyne_stokes", "fading")
+        if span is None:
+            return 1.0
+        if span.kind == "hypopnea":
+            return span.value
+        if span.kind == "fading":
+            return 1 - (1 - span.value) * (time_s - span.start_s) / (span.end_s - span.start_s)
+        progress = (time_s - span.start_s) / span.value % 1 / (1 - CHEYNE_STOKES_PAUSE)
+        return CHEYNE_STOKES_PEAK * math.sin(math.pi * min(progress, 1))
+
     def state(self, time_s: float) -> str:
         """The state that a perfect monitor would show."""
         if not self.lines:
@@ -181,7 +220,7 @@ class Scene:
         if self.at(time_s, "absent", "new_patient"):
             return "absent"
         walking = self.during(time_s - WALK_S, time_s + WALK_S, "absent", "new_patient")
-        return "moving" if walking or self.at(time_s, "movement", "posture") else "measuring"
+        return "moving" if walking or self.at(time_s, *MOVEMENTS) else "measuring"
 
 
 def _occurrences(first: Span, every_s: float, from_s: float, to_s: float) -> Iterator[Span]:

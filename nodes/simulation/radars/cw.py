@@ -56,7 +56,7 @@ class SimulatedCw(SimulatedBed, type="source.simulated_cw"):
     def receiver(self) -> Receiver:
         random = self.chance("receiver")
         drawn = Receiver(
-            phases_rad=random.uniform(0, 2 * np.pi, 3),
+            phases_rad=np.append(random.uniform(0, 2 * np.pi, 3), 0.0),
             offset=cmath.rect(log_uniform(random, 0.3, 3), random.uniform(0, 2 * np.pi)),
             amplitude_imbalance=log_uniform(random, 1 / 1.2, 1.2),
             phase_imbalance_deg=random.uniform(-20, 20),

@@ -24,12 +24,17 @@ DETECTED_KINDS = {"movement", *VITALS.display.alarms, *VITALS.display.warnings}
 SIMULATED_EVENTS = {
     "cheyne_stokes": "periodic_breathing",
     "posture": "movement",
+    "seizure": "movement",
+    "asystole": "no_pulse",
     "absent": "bed_exit",
     "new_patient": "bed_exit",
     "gap": "signal_lost",
     "stuck": "signal_lost",
 }
-SIMULATED_RATE_CHANGES = {"heart_rate", "breathing_rate"}
+SIMULATED_NON_EVENTS = {
+    *("heart_rate", "breathing_rate", "fibrillation", "ectopics", "fading", "uneven_breathing"),
+    *("tremor", "mattress", "visitor"),
+}
 
 
 def read_events(table: Table) -> Reference:
@@ -53,7 +58,7 @@ def read_events(table: Table) -> Reference:
             raise FormatError(f"{table.path}: event {number} lacks a start or an end, or ends before it starts")
         if not (kind := _kind_of(label)):
             raise FormatError(f"{table.path}: event {number} has no kind; write one, such as apnea")
-        if kind not in SIMULATED_RATE_CHANGES:
+        if kind not in SIMULATED_NON_EVENTS:
             events.append(Event(kind, float(start_s), float(start_s + length_s)))
 
     # A list of events without an apnea says that there was none. It says nothing of kinds that nobody looked for.

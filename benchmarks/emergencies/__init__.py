@@ -1,0 +1,1 @@
+"""Sick and well patients under every kind of input. Run as `python -m benchmarks.emergencies`."""
