@@ -74,7 +74,7 @@ def belt_night(path):
 
     apneas, stopped = spans(results, "apnea"), stops(flow, chest)
     false = [span for span in apneas if np.median(flow[int(span[0]) : int(span[1])]) > NORMAL_FLOW]
-    missed = [span for span in stopped if not overlaps(span, spans(results, "apnea", "hypopnea"))]
+    missed = [span for span in stopped if not overlaps(span, spans(results, "apnea", "hypopnea", "signal_lost"))]
     cells = [f"{len(apneas)}", f"{8 * len(false) / hours:.1f}", f"{len(stopped) - len(missed)}/{len(stopped)}"]
     return [path.stem, *cells, *night_cells(path, results, hours)]
 

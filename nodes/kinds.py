@@ -46,8 +46,16 @@ VITALS = Kind(
         labels={"resp_rate_bpm": ("Breathing", "/min"), "heart_rate_bpm": ("Heart", "/min")},
         confidences={"resp_rate_bpm": "resp_confidence", "heart_rate_bpm": "heart_confidence"},
         waveforms={"breathing": "Breathing", "chest": "Chest motion"},
-        alarms=("apnea", "bradycardia", "tachycardia", "bradypnea", "tachypnea"),
-        warnings=("no_signal", "signal_lost", "hypopnea", "periodic_breathing", "bed_exit"),
+        alarms=("apnea", "no_pulse", "bradycardia", "tachycardia", "bradypnea", "tachypnea"),
+        warnings=(
+            "no_signal",
+            "signal_lost",
+            "hypopnea",
+            "periodic_breathing",
+            "bed_exit",
+            "still_or_empty",
+            "no_reading",
+        ),
         idle=("absent",),
     ),
 )

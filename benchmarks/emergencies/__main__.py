@@ -72,9 +72,7 @@ def print_well(options, pool):
         hours += case.duration_s * options.beds * len(found) / 3600
         total.update(kind for own in alarms for kind in own)
     if hours:
-        print(
-            f"\n{total.total()} false alarms in {hours:.0f} h, or {24 * total.total() / hours:.1f} in 24 h: {counted(total)}"
-        )
+        print(f"\n{24 * total.total() / hours:.1f} false alarms in 24 h: {counted(total)} in {hours:.0f} h")
 
 
 def counted(kinds):

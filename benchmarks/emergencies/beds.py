@@ -30,7 +30,7 @@ RATE_COVERAGE = 0.9
 
 
 class Outcome(NamedTuple):
-    """`delays_s` has the time from onset to alert of each event that is due, and `false_alarms` the kinds of the rest."""
+    """`delays_s` has the time from onset to alert of each event that is due, and the lists hold kinds."""
 
     faults: list[str]
     delays_s: dict[str, float]

@@ -8,7 +8,7 @@ nodes:
   rates: {type: estimate.vitals, input: {quality: quality, breathing: breathing, heart: heart}}
   events:
     type: events.detect
-    input: {rates: rates, breathing: breathing}
+    input: {rates: rates, breathing: breathing, heart: heart}
     patient: "${patient}"
     apnea_after_s: "${apnea_after_s}"
   hrv: {type: estimate.hrv, input: heart.beats}

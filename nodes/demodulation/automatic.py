@@ -20,7 +20,7 @@ from nodes.demodulation.unwrapping import (
 )
 from nodes.dsp.butterworth import butterworth
 from nodes.dsp.iq.arc import FINEST_STD_ERROR, KnownImbalance
-from nodes.dsp.iq.shapes import SETTLED_S, Shape, ShapeTracker
+from nodes.dsp.iq.shapes import LINE_RADII, SETTLED_S, Shape, ShapeTracker
 from nodes.dsp.phase import ANGLE, SLIPS, displacement_type, mm_per_radian
 from nodes.dsp.seconds import Seconds, require_seconds, row_at
 from nodes.dsp.sections import settle
@@ -34,8 +34,6 @@ FIT = Kind(
 
 METHODS = {"arc": "arctangent", "line": "linear", "blob": "rotation"}
 
-# A line's radius is unknown. Taking it for an arc of about 40 degrees keeps the scale near what a later fit may find.
-LINE_RADII = 4.0
 
 # A blob's size is let down this slowly, so that a pause is not scaled up into breathing.
 BLOB_DECAY_PER_S = 0.97

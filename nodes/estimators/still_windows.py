@@ -25,12 +25,14 @@ class Still(NamedTuple):
     Attributes:
         speed: The change from each sample to the next, 0 where it is not usable. Empty if this second is not.
         usable: For each sample, from 1 if it counts to 0 if it does not.
+        state: The bed's.
         vacated: Whatever was learned about the person no longer holds.
     """
 
     time_s: float
     speed: FloatArray
     usable: FloatArray
+    state: str
     vacated: bool
 
 
@@ -58,7 +60,7 @@ class StillWindows:
             if window.values is None or bed_state not in ("measuring", "starting"):
                 stills.append(self._unusable(window.time_s, bed_state))
             else:
-                stills.append(self._usable(window.time_s, window.values, chest.type.rate_hz))
+                stills.append(self._usable(window.time_s, window.values, chest.type.rate_hz, bed_state))
         return stills
 
     def _unusable(self, time_s: float, bed_state: str) -> Still:
@@ -69,9 +71,9 @@ class StillWindows:
         else:
             self.still_s = 0
             self.twitches_s.clear()
-        return Still(time_s, np.empty(0), np.empty(0), bed_state == "absent" or self.unusable_s >= FORGET_S)
+        return Still(time_s, np.empty(0), np.empty(0), bed_state, bed_state == "absent" or self.unusable_s >= FORGET_S)
 
-    def _usable(self, time_s: float, values: FloatArray, rate_hz: float) -> Still:
+    def _usable(self, time_s: float, values: FloatArray, rate_hz: float, bed_state: str) -> Still:
         self.unusable_s = 0
         self.still_s += 1
         values = values[-round(self.still_s * rate_hz) :]
@@ -85,4 +87,4 @@ class StillWindows:
         for end_s in self.twitches_s:
             from_middle_s = np.abs(time_s + np.arange(-len(speed), 0) / rate_hz - (end_s - 0.5))
             usable *= np.clip((from_middle_s - 0.5) / FADE_S, 0, 1)
-        return Still(time_s, speed * usable if self.twitches_s else speed, usable, False)
+        return Still(time_s, speed * usable if self.twitches_s else speed, usable, bed_state, False)

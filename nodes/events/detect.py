@@ -1,20 +1,19 @@
 """The events of one bed, from its vitals rows and the depth and pauses of its breathing."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 from pydantic import Field, model_validator
 
 from flowgraph import Input, Node, OptionalInput, Output, Rows, StreamType, Table, state
+from nodes.dsp.seconds import Row, row_at
+from nodes.events.breathing import BreathingEvents
 from nodes.events.episodes import Episodes
 from nodes.events.limits import LIMITS, news2_breathing, news2_heart
-from nodes.events.periodic import Dips
 from nodes.kinds import ALERTS, EVENTS, RATE, VITALS
-from nodes.patients import PATIENTS, PatientName
-
-Row = dict[str, Any]
+from nodes.patients import PatientName
 
 # A rate must come back inside its limit by this share, and stay for this long, before its event clears.
 HYSTERESIS = 0.04
@@ -27,38 +26,50 @@ STATE_EVENTS = {
     "no_signal": ("signal_lost", 1.0, 3.0),
 }
 
-# A hypopnea is a fall below this share of the usual depth that lasts as long as an apnea would.
-HYPOPNEA_SHARE = 0.65
-# Depth at which it ends.
-RECOVERED_SHARE = 0.8
+# The events that are about the person, and so end when the bed is seen to be left.
+PATIENT_EVENTS = (*VITALS.display.alarms, "hypopnea", "periodic_breathing", "still_or_empty", "no_reading")
 
-# Stillness straight after a movement may be an empty bed. It is an apnea once a pulse is seen, or when the quality
-# rows have had this long to say that the bed is empty.
-JUST_MOVED_S = 3.0
-PRESENCE_S = 16.0
+# A heartbeat must be gone for this long, and back for CLEAR_AFTER_S.
+NO_PULSE_AFTER_S = 3.0
+
+# An occupied bed without a breathing rate says so after this long.
+NO_READING_AFTER_S = 60.0
+
+# The hourly index leaves out this long after a movement, and time without a rate for as long, outside its own events.
+RESTLESS_S = 15.0
 
 # An index from less time than this would say nothing about an hour.
 SHORTEST_INDEX_S = 300
 
-EFFORT_COLUMNS = ("depth", "depth_from_s", "pause_start_s", "pause_end_s")
+NEEDED_COLUMNS = {
+    "depth",
+    "depth_from_s",
+    "cycle_s",
+    "breath_s",
+    "resumed_s",
+    "shallow_s",
+    "occupied",
+    "vital_motion",
+}
 ADDED_COLUMNS = {"events": str, "events_per_hour": float, "news2_resp": float, "news2_heart": float}
 
 
 @dataclass
-class Stay:
+class BedMemory:
     """What is remembered about the bed from row to row.
 
     Attributes:
-        occupied: A rate has been shown, so an empty bed is one that somebody has left.
-        recovering: Breathing has not been back at its usual depth since the last apnea.
+        used: A rate has been shown, so an empty bed is one that somebody has left.
+        known: The present occupant has breathed or shown a rate, and so is no passer-by.
+        rate_s: When a breathing rate was last shown, or the bed was last empty.
     """
 
-    dips: Dips = field(default_factory=Dips)
-    occupied: bool = False
-    recovering: bool = False
+    used: bool = False
+    known: bool = False
     moved_s: float = -math.inf
-    measured_s: int = 0
-    breathing_events: int = 0
+    rate_s: float = 0.0
+    indexed_s: int = 0
+    indexed_events: int = 0
     until_s: float = 0.0
 
 
@@ -70,11 +81,13 @@ def _as_dicts(rows: Rows) -> list[Row]:
 class DetectEvents(Node, type="events.detect"):
     """Raise and clear clinical events, and add the open ones, an hourly index and NEWS2 points to the vitals rows.
 
-    Apnea, hypopnea and periodic breathing need `breathing`, the rows of `estimate.breathing`.
+    Apnea, hypopnea and periodic breathing need `breathing`, the rows of `estimate.breathing`, and `no_pulse` needs
+    `heart`, those of `estimate.heart`. Only contrary evidence ends an alarm.
     """
 
     rates = Input(VITALS)
     breathing = OptionalInput(RATE)
+    heart = OptionalInput(RATE)
     vitals = Output(VITALS)
     events = Output(EVENTS)
     alerts = Output(ALERTS)
@@ -115,110 +128,133 @@ class DetectEvents(Node, type="events.detect"):
         return Episodes()
 
     @state
-    def stay(self) -> Stay:
-        return Stay()
+    def memory(self) -> BedMemory:
+        return BedMemory()
+
+    @state
+    def breathing_events(self) -> BreathingEvents:
+        return BreathingEvents(self.patient, self.apnea_after_s)
 
     def output_type(self) -> tuple[StreamType, ...]:
-        if self.breathing and not self.breathing.columns.keys() >= set(EFFORT_COLUMNS):
+        if self.breathing and not self.breathing.columns.keys() >= NEEDED_COLUMNS:
             raise ValueError("its breathing input has no depth and pauses; connect estimate.breathing, or leave it out")
+        if self.heart and "pulse" not in self.heart.columns:
+            raise ValueError("its heart input has no column pulse; connect estimate.heart, or leave it out")
         vitals = self.rates.replace(columns={**self.rates.columns, **ADDED_COLUMNS})
         return vitals, self.rates.as_kind(EVENTS, rate_hz=0.0), self.rates.as_kind(ALERTS, rate_hz=0.0)
 
-    def process(self, rates: Rows, breathing: Rows | None) -> tuple[Table, Table, Table]:
-        efforts = {row["time_s"]: row for row in _as_dicts(breathing)} if breathing else {}
+    def process(self, rates: Rows, breathing: Rows | None, heart: Rows | None) -> tuple[Table, Table, Table]:
         rows = _as_dicts(rates)
         for row in rows:
-            self._watch_state(row)
-            self._watch_effort(row, efforts.get(row["time_s"]) or dict.fromkeys(EFFORT_COLUMNS, math.nan))
-            if self.episodes.is_raised("apnea"):
-                row["resp_rate_bpm"] = row["resp_confidence"] = math.nan
-            self._watch_rates(row)
+            breaths = row_at(breathing, row["time_s"])
+            self._follow_state(row, breaths)
+            if row["state"] != "absent":
+                self._follow_breathing(row, breaths)
+                self._follow_pulse(row, row_at(heart, row["time_s"]).get("pulse", math.nan))
+                self._follow_rates(row)
+                self._follow_silence(row, breaths)
             row |= self._summary(row)
 
-        self.stay.until_s = rates.until_s
+        self.memory.until_s = rates.until_s
         return rows, *self.episodes.take_rows()
 
     def flush(self) -> tuple[None, Table, Table]:
         """Write the events that are still open. Their alerts stay raised, since nothing has cleared them."""
         for kind in self.episodes.raised():
-            self.episodes.close(kind, self.stay.until_s)
+            self.episodes.close(kind, self.memory.until_s)
         return None, self.episodes.take_rows()[0], []
 
-    def _watch_state(self, row: Row) -> None:
-        time_s, stay = row["time_s"], self.stay
+    def _follow_state(self, row: Row, breaths: Row) -> None:
+        time_s, memory = row["time_s"], self.memory
+        has_rate = math.isfinite(row["resp_rate_bpm"]) or math.isfinite(row["heart_rate_bpm"])
+        memory.known |= has_rate or breaths.get("cycle_s", 0) > 0
+        memory.used |= has_rate or self.episodes.is_raised("apnea")
         if row["state"] == "moving":
-            stay.moved_s = time_s
-        stay.measured_s += row["state"] == "measuring"
-        stay.occupied |= math.isfinite(row["resp_rate_bpm"]) or math.isfinite(row["heart_rate_bpm"])
+            memory.moved_s = time_s
+
+        if row["state"] == "absent":
+            for kind in PATIENT_EVENTS:
+                self.episodes.close(kind, time_s)
+            memory.known, memory.rate_s = False, time_s
+            self.breathing_events = BreathingEvents(self.patient, self.apnea_after_s)
 
         for bed_state, (kind, raise_after_s, clear_after_s) in STATE_EVENTS.items():
-            if row["state"] == bed_state and (kind != "bed_exit" or stay.occupied):
+            if row["state"] == bed_state and (kind != "bed_exit" or memory.used):
                 self.episodes.confirm(kind, time_s, time_s - 1, time_s, raise_after_s)
+            elif kind == "bed_exit" and row["state"] != "measuring" and not memory.known:
+                self.episodes.leave(kind, time_s)
             else:
                 self.episodes.deny(kind, time_s, clear_after_s)
 
-        if row["state"] == "absent":
-            stay.dips = Dips()
-
-    def _watch_rates(self, row: Row) -> None:
-        time_s = row["time_s"]
-        delay_s = LIMITS[self.patient].delay_s if self.limit_delay_s is None else self.limit_delay_s
-        for kind, column, limit_bpm, sign in self.rate_limits:
-            margin_bpm = HYSTERESIS * limit_bpm if self.episodes.is_raised(kind) else 0.0
-            if sign * (row[column] - limit_bpm) > -margin_bpm:
-                self.episodes.confirm(kind, time_s, time_s, time_s, delay_s)
-            elif math.isnan(row[column]) and not self._rules_out(row, column):
-                self.episodes.doubt(kind, time_s)
-            else:
-                self.episodes.deny(kind, time_s, CLEAR_AFTER_S)
-
-    def _rules_out(self, row: Row, column: str) -> bool:
-        """Whether a rate that is not shown is known not to exist."""
-        return row["state"] == "absent" or (column == "resp_rate_bpm" and self.episodes.is_raised("apnea"))
-
-    def _watch_effort(self, row: Row, effort: Row) -> None:
-        time_s, stay, episodes = row["time_s"], self.stay, self.episodes
-        was_raised = episodes.is_raised("apnea") or episodes.is_raised("hypopnea")
-
-        self._watch_pause(row, effort["pause_start_s"], effort["pause_end_s"])
-        if episodes.is_raised("apnea"):
-            # The shallow breaths on either side of an apnea are part of it.
-            episodes.close("hypopnea", time_s, recorded=False)
-            stay.recovering = True
-        elif effort["depth"] > RECOVERED_SHARE or math.isnan(effort["depth"]):
-            episodes.deny("hypopnea", time_s)
-            stay.recovering = False
-        elif not stay.recovering and (effort["depth"] < HYPOPNEA_SHARE or "hypopnea" in episodes.open):
-            may_be_apnea = math.isfinite(effort["pause_start_s"])
-            after_s = math.inf if may_be_apnea else PATIENTS[self.patient].apnea_after_s
-            episodes.confirm("hypopnea", time_s, effort["depth_from_s"], time_s, after_s)
-        stay.breathing_events += not was_raised and (episodes.is_raised("apnea") or episodes.is_raised("hypopnea"))
-
-        from_s = time_s if math.isnan(effort["depth_from_s"]) else effort["depth_from_s"]
-        stay.dips.advance(time_s, from_s, effort["depth"], LIMITS[self.patient].periodic_cycle_s)
-        if stay.dips.periodic:
-            episodes.confirm("periodic_breathing", time_s, stay.dips.starts_s[0], stay.dips.end_s, 0.0)
-        else:
-            episodes.deny("periodic_breathing", time_s)
-
-    def _watch_pause(self, row: Row, start_s: float, end_s: float) -> None:
-        time_s = row["time_s"]
-        if math.isnan(start_s) or not self.episodes.is_raised("apnea"):
-            self.episodes.deny("apnea", time_s)
-        if math.isnan(start_s):
+    def _follow_breathing(self, row: Row, breaths: Row) -> None:
+        time_s, memory, episodes = row["time_s"], self.memory, self.episodes
+        if math.isfinite(row["resp_rate_bpm"]):
+            memory.rate_s = time_s
+        if not breaths:
             return
 
-        after_s = self.apnea_after_s or PATIENTS[self.patient].apnea_after_s
-        if start_s - self.stay.moved_s < JUST_MOVED_S and math.isnan(row["heart_rate_bpm"]):
-            after_s = max(after_s, PRESENCE_S)
-        self.episodes.confirm("apnea", time_s, start_s, end_s, after_s)
+        was_raised = episodes.is_raised("apnea") or episodes.is_raised("hypopnea")
+        someone = memory.known or breaths["vital_motion"] == 1
+        slow_heart = row["heart_rate_bpm"] < (self.heart_limits_bpm or LIMITS[self.patient].heart_bpm)[0]
+        self.breathing_events.advance(episodes, time_s, breaths, someone, slow_heart)
+        if episodes.is_raised("apnea"):
+            row["resp_rate_bpm"] = row["resp_confidence"] = math.nan
+
+        is_raised = episodes.is_raised("apnea") or episodes.is_raised("hypopnea")
+        at_rest = row["state"] == "measuring" and time_s - memory.moved_s > RESTLESS_S
+        if at_rest and (is_raised or time_s - memory.rate_s <= RESTLESS_S):
+            memory.indexed_s += 1
+            memory.indexed_events += is_raised and not was_raised
+
+    def _follow_pulse(self, row: Row, pulse: float) -> None:
+        time_s = row["time_s"]
+        if pulse == 0 and row["state"] == "measuring":
+            self.episodes.confirm("no_pulse", time_s, time_s, time_s, NO_PULSE_AFTER_S)
+        elif pulse == 1:
+            self.episodes.deny("no_pulse", time_s, CLEAR_AFTER_S)
+        else:
+            self.episodes.leave("no_pulse", time_s)
+
+    def _follow_rates(self, row: Row) -> None:
+        time_s, episodes = row["time_s"], self.episodes
+        delay_s = LIMITS[self.patient].delay_s if self.limit_delay_s is None else self.limit_delay_s
+        for kind, column, limit_bpm, sign in self.rate_limits:
+            margin_bpm = HYSTERESIS * limit_bpm if episodes.is_raised(kind) else 0.0
+            stopped = episodes.is_raised("apnea" if column == "resp_rate_bpm" else "no_pulse")
+            if sign * (row[column] - limit_bpm) > -margin_bpm:
+                episodes.confirm(kind, time_s, time_s, time_s, delay_s)
+            elif math.isfinite(row[column]) or (stopped and sign > 0):
+                episodes.deny(kind, time_s, CLEAR_AFTER_S)
+            else:
+                episodes.leave(kind, time_s)
+
+    def _follow_silence(self, row: Row, breaths: Row) -> None:
+        """Say so when there is neither a reading nor an event that explains why."""
+        time_s, memory, episodes = row["time_s"], self.memory, self.episodes
+        occupied = breaths.get("occupied", float(memory.known))
+        if math.isnan(occupied) and memory.known and not episodes.is_raised("apnea"):
+            episodes.confirm(
+                "still_or_empty", time_s, memory.moved_s if memory.moved_s > memory.rate_s else time_s, time_s, 0.0
+            )
+        elif episodes.is_raised("apnea") or math.isfinite(row["resp_rate_bpm"]):
+            episodes.deny("still_or_empty", time_s)
+        else:
+            episodes.leave("still_or_empty", time_s)
+
+        expected = bool(self.breathing) or memory.rate_s > 0
+        if episodes.is_raised("apnea") or not (expected and occupied != 0):
+            memory.rate_s = time_s if expected else 0.0
+        if memory.rate_s == time_s or not expected:
+            episodes.deny("no_reading", time_s, 0.0 if episodes.is_raised("apnea") else CLEAR_AFTER_S)
+        elif episodes.is_raised("no_reading") or not episodes.is_raised("signal_lost"):
+            episodes.confirm("no_reading", time_s, memory.rate_s, time_s, NO_READING_AFTER_S)
 
     def _summary(self, row: Row) -> Row:
         summary: Row = {"events": "+".join(self.episodes.raised()) or None}
-        if self.breathing and self.stay.measured_s >= SHORTEST_INDEX_S:
-            summary["events_per_hour"] = round(3600 * self.stay.breathing_events / self.stay.measured_s, 1)
+        if self.memory.indexed_s >= SHORTEST_INDEX_S:
+            summary["events_per_hour"] = round(3600 * self.memory.indexed_events / self.memory.indexed_s, 1)
         if self.patient == "adult":
             breathing_bpm = 0.0 if self.episodes.is_raised("apnea") else row["resp_rate_bpm"]
             summary["news2_resp"] = news2_breathing(breathing_bpm)
-            summary["news2_heart"] = news2_heart(row["heart_rate_bpm"])
+            summary["news2_heart"] = news2_heart(0.0 if self.episodes.is_raised("no_pulse") else row["heart_rate_bpm"])
         return summary

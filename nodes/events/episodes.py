@@ -5,7 +5,7 @@ from typing import Any
 
 from flowgraph import INSTANT_S
 
-# An episode that nothing confirms or denies for this long is over, as old readings are.
+# An episode that is not yet raised is dropped if nothing confirms it for this long.
 UNKNOWN_S = 15.0
 
 
@@ -44,9 +44,12 @@ class Episodes:
         if episode and (not episode.raised or time_s - episode.end_s >= clear_after_s):
             self.close(kind, time_s)
 
-    def doubt(self, kind: str, time_s: float) -> None:
-        """Whether the condition holds is not known."""
-        if kind in self.open and time_s - self.open[kind].end_s >= UNKNOWN_S:
+    def leave(self, kind: str, time_s: float) -> None:
+        """Whether the condition holds is not known. That never ends a raised episode."""
+        episode = self.open.get(kind)
+        if episode and episode.raised:
+            episode.end_s = time_s
+        elif episode and time_s - episode.end_s >= UNKNOWN_S:
             self.close(kind, time_s)
 
     def close(self, kind: str, time_s: float, recorded: bool = True) -> None:

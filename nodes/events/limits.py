@@ -9,18 +9,17 @@ from nodes.patients import PatientName
 
 @dataclass(frozen=True)
 class Limits:
-    """The rates outside which an event is raised, after how long, and the cycle of periodic breathing."""
+    """The rates outside which an event is raised, and after how long."""
 
     heart_bpm: tuple[float, float]
     breathing_bpm: tuple[float, float]
     delay_s: float
-    periodic_cycle_s: tuple[float, float]
 
 
 # Usual settings of bedside monitors. A neonate's bradycardia is brief and urgent, so its delay is shorter.
 LIMITS: dict[PatientName, Limits] = {
-    "adult": Limits(heart_bpm=(50, 120), breathing_bpm=(8, 25), delay_s=10, periodic_cycle_s=(25, 130)),
-    "neonate": Limits(heart_bpm=(100, 200), breathing_bpm=(20, 80), delay_s=5, periodic_cycle_s=(8, 65)),
+    "adult": Limits(heart_bpm=(50, 120), breathing_bpm=(8, 25), delay_s=10),
+    "neonate": Limits(heart_bpm=(100, 200), breathing_bpm=(20, 80), delay_s=5),
 }
 
 

@@ -10,9 +10,10 @@ from nodes.kinds import IQ, QUALITY
 from nodes.quality.faults import FAULTS
 from nodes.quality.null_points import NullPointDetector
 from nodes.quality.presence import Presence
+from nodes.quality.state_machine import STATE_COLUMNS, BedStateMachine, Evidence
 
 FLAGS = ("millimetres", "clipping", "stuck", "undersampled", "folded")
-COLUMNS = {**QUALITY.columns, "method": str, **dict.fromkeys(FLAGS, bool)}
+COLUMNS = {**STATE_COLUMNS, "method": str, **dict.fromkeys(FLAGS, bool)}
 
 # A second that lacks more than this share has no signal. A shorter gap is bridged.
 MOST_LOST = 0.25
@@ -35,7 +36,7 @@ class BedState(Node, type="quality.state"):
     """Say each second whether a bed is starting, measuring, moving, absent or has no signal.
 
     It judges presence from the I/Q itself, and takes the rest from whichever of `quality.gate`, `quality.faults` and
-    `demodulate.auto` are connected. A pause in breathing is not `absent`: the echo stays where it was. A single channel
+    `demodulate.auto` are connected. A bed is occupied until its echo is seen to go. A single channel
     whose motion folds has no signal.
     """
 
@@ -53,6 +54,10 @@ class BedState(Node, type="quality.state"):
     @state
     def presence(self) -> Presence:
         return Presence(self.input.rate_hz, self.input.carrier_hz)
+
+    @state
+    def machine(self) -> BedStateMachine:
+        return BedStateMachine()
 
     @state
     def null_points(self) -> NullPointDetector | None:
@@ -90,7 +95,9 @@ class BedState(Node, type="quality.state"):
             "undersampled": fit.get("undersampled", False),
             "folded": False,
         }
-        row["state"] = self._state(second, row, movement.get("state") == "moving")
+        row |= self.machine.step(self._evidence(second, row, movement.get("state") == "moving"))
+        if row["state"] == "absent":
+            self.presence.person = None
         self._check_for_folds(second, row)
 
         measuring = row["state"] == "measuring"
@@ -99,24 +106,22 @@ class BedState(Node, type="quality.state"):
         row["millimetres"] = measuring and not row["clipping"] and fit.get("millimetres", False)
         return row
 
-    def _state(self, second: ComplexArray, flags: Row, moving: bool) -> str:
-        if len(second) < (1 - MOST_LOST) * int(self.input.rate_hz):
-            self.presence.disturb()
-            return "no_signal"
+    def _evidence(self, second: ComplexArray, flags: Row, moving: bool) -> Evidence:
         if flags["stuck"]:
-            self.presence.disturb()
-            return self._fault("I or Q is stuck at one value; check the radar and its cable")
-        if moving:
-            self.presence.disturb()
-            self.clipped = [0.0]
-            return "moving"
+            self._fault("I or Q is stuck at one value; check the radar and its cable")
+        if flags["stuck"] or len(second) < (1 - MOST_LOST) * int(self.input.rate_hz):
+            return self.presence.lose()
 
-        verdict = self.presence.feed(second)
-        if sum(self.clipped) > MOST_CLIPPED * CLIPPED_S:
-            return self._fault("I or Q is clipped most of the time; lower the gain, or move the radar further away")
-        if flags["undersampled"]:
-            return self._fault("the phase is undersampled: it moves over half a turn between samples; sample faster")
-        return verdict
+        evidence = self.presence.feed(second, moving)
+        if moving:
+            self.clipped = [0.0]
+        elif sum(self.clipped) > MOST_CLIPPED * CLIPPED_S:
+            self._fault("I or Q is clipped most of the time; lower the gain, or move the radar further away")
+            return Evidence(signal=False)
+        elif flags["undersampled"]:
+            self._fault("the phase is undersampled: it moves over half a turn between samples; sample faster")
+            return Evidence(signal=False)
+        return evidence
 
     def _check_for_folds(self, second: ComplexArray, row: Row) -> None:
         """A single channel is measured only once its motion has been seen not to fold."""
@@ -128,12 +133,12 @@ class BedState(Node, type="quality.state"):
         self.null_points = self.null_points or NullPointDetector(self.input.rate_hz)
         folded = self.null_points.feed(second)
         if person and folded:
-            row["folded"], row["state"] = True, self._fault(FOLDED)
+            row["folded"], row["state"] = True, "no_signal"
+            self._fault(FOLDED)
         elif person and folded is None:
             row["state"] = "starting"
 
-    def _fault(self, message: str) -> str:
+    def _fault(self, message: str) -> None:
         if message not in self.warned:
             self.warned.add(message)
             self.warn(message)
-        return "no_signal"

@@ -3,6 +3,7 @@
 Every test is a ratio, because such recordings often come in a device's own unit.
 """
 
+import math
 from collections import deque
 from typing import ClassVar
 
@@ -13,6 +14,7 @@ from flowgraph import Input, Node, Output, Signal, StreamType, Table, Windows, k
 from nodes.arrays import FloatArray
 from nodes.dsp.seconds import require_seconds
 from nodes.kinds import DISPLACEMENT, QUALITY
+from nodes.quality.state_machine import STATE_COLUMNS, BedStateMachine, Evidence
 
 # Window for presence, which holds most of the slowest breath.
 PRESENCE_WINDOW_S = 10.0
@@ -27,8 +29,6 @@ LONGEST_SPAN_S = 1.3
 WHITE_MARGIN = 3.0
 OSCILLATOR_WANDER = 0.7
 
-# Only motion this far above that bound is sure enough to be remembered through a later stillness.
-SURELY_A_BODY = 4.0
 
 # Evenly spread changes peak at 1.73 times their root mean square. Those of a body are correlated, or peak far higher.
 RANDOM_CREST = 2.2
@@ -52,8 +52,14 @@ FEWEST_USUAL_S = 5
 # The deepest and fastest breathing stays below this. Anything faster is movement even if it is smooth.
 FASTEST_BREATH_RMS_MM_PER_S = 25.0
 
-# Nobody leaves a bed without moving, or without the noise rising as the echo goes. Otherwise stillness is an apnea.
-LEAVING_S = PRESENCE_WINDOW_S + 5
+# The noise of a phase grows as its echo weakens. With this many times the variance, the echo has gone.
+LOST_ECHO_NOISE = 10.0
+# The variance that is remembered grows by at most this factor a second, so that it is the occupant's.
+NOISE_GROWTH = 1.05
+
+# Fewest samples that show a second to be noise, and the most that its changes exceed their median by.
+FEWEST_NOISE_SAMPLES = 20
+WHITE_CREST = 7.0
 
 
 @kernel
@@ -98,6 +104,13 @@ def is_random_walk(values: FloatArray) -> bool:
     return bool(even and np.count_nonzero(changes) > 0.9 * len(changes))
 
 
+def _is_white(values: FloatArray) -> bool:
+    """Whether each change undoes half of the last, all through the window."""
+    changes = values[1:] - values[:-1]
+    steady = np.abs(changes).max() < WHITE_CREST * np.median(np.abs(changes))
+    return bool(steady and changes[1:] @ changes[:-1] < -RANDOM_CORRELATION * (changes @ changes))
+
+
 def _is_smooth(values: FloatArray) -> bool:
     """Whether each change is much like the last, as in a body's motion and in no noise."""
     changes = values[1:] - values[:-1]
@@ -130,47 +143,67 @@ class DisplacementQuality(Node, type="quality.displacement"):
         return deque(maxlen=USUAL_S)
 
     @state
-    def disturbed_at_s(self) -> float:
-        return -np.inf
+    def machine(self) -> BedStateMachine:
+        return BedStateMachine()
 
     @state
-    def occupied(self) -> bool:
-        return False
+    def still_s(self) -> int:
+        return 0
+
+    @state
+    def noise(self) -> float:
+        """The variance of the noise when vital motion was last seen."""
+        return math.inf
 
     def output_type(self) -> StreamType:
         require_seconds(self.input)
-        return self.input.as_kind(QUALITY, rate_hz=1.0)
+        return self.input.as_kind(QUALITY, rate_hz=1.0, columns=STATE_COLUMNS)
 
     def process(self, motion: Signal) -> Table:
         rows = []
         for window in self.windows.feed(motion):
-            bed_state, quality = self._judge(window.time_s, window.values)
-            rows.append({"time_s": window.time_s, "state": bed_state, "quality": quality})
+            evidence, quality = self._evidence(window.values)
+            rows.append({"time_s": window.time_s, "quality": quality, **self.machine.step(evidence)})
+            if rows[-1]["state"] == "absent":
+                self.agitations.clear()
         return rows
 
-    def _judge(self, time_s: float, values: FloatArray | None) -> tuple[str, float]:
-        if values is None or np.ptp(values[-self.input.samples(STUCK_S) :]) == 0:
-            return "no_signal", 0.0
-        if self._is_moving(time_s, values[-self.input.samples(1 + 2 * SPEED_STRIDE_S) :]):
-            return "moving", 0.0
-        if len(values) < self.input.samples(SHORTEST_JUDGED_S):
-            return "starting", 0.0
+    def _evidence(self, values: FloatArray | None) -> tuple[Evidence, float]:
+        stream = self.input
+        if values is None or np.ptp(values[-stream.samples(STUCK_S) :]) == 0:
+            self.still_s = 0
+            return Evidence(signal=False), 0.0
 
-        ratio = motion_over_noise(values, self.input.rate_hz)
-        no_echo = is_random_walk(values)
+        # The noise of a lost echo is as fast as a movement, but no body moves so.
+        latest = values[-stream.samples(SHORTEST_JUDGED_S) :]
+        if self._is_moving(values[-stream.samples(1 + 2 * SPEED_STRIDE_S) :]) and not self._is_only_noise(latest):
+            self.still_s = 0
+            return Evidence(movement=True), 0.0
+
+        # The first second may hold the end of a movement. It goes once it can be spared.
+        self.still_s += 1
+        values = values[-stream.samples(max(self.still_s - 1, min(self.still_s, SHORTEST_JUDGED_S))) :]
+        if len(values) < stream.samples(SHORTEST_JUDGED_S):
+            return Evidence(), 0.0
+
+        ratio, noise, no_echo = (
+            motion_over_noise(values, stream.rate_hz),
+            allan_variance(values, 1),
+            is_random_walk(values),
+        )
         if ratio > 1 and not no_echo:
-            self.occupied |= ratio > SURELY_A_BODY
-            return "measuring", 1 - 1 / ratio
-        if self.occupied and not no_echo and time_s - self.disturbed_at_s > LEAVING_S:
-            return "measuring", 0.0
-        if len(values) < self.input.samples(PRESENCE_WINDOW_S):
-            return "starting", 0.0
+            self.noise = min(noise, NOISE_GROWTH * self.noise) if self.machine.occupied else noise
+            return Evidence(vital_motion=True), 1 - 1 / ratio
 
-        self.occupied = False
-        self.agitations.clear()
-        return "absent", 0.0
+        judged = self.still_s >= PRESENCE_WINDOW_S
+        gone = no_echo or (noise > LOST_ECHO_NOISE * self.noise)
+        return Evidence(vital_motion=False if judged else None, echo=False if gone else None), 0.0
 
-    def _is_moving(self, time_s: float, last_second: FloatArray) -> bool:
+    def _is_only_noise(self, values: FloatArray) -> bool:
+        long_enough = len(values) >= FEWEST_NOISE_SAMPLES
+        return long_enough and (is_random_walk(values) or _is_white(values))
+
+    def _is_moving(self, last_second: FloatArray) -> bool:
         latest = agitation(last_second, self.input.rate_hz)
         too_fast = self.input.unit == "mm" and latest[0] > FASTEST_BREATH_RMS_MM_PER_S
         if len(self.agitations) < FEWEST_USUAL_S:
@@ -182,7 +215,4 @@ class DisplacementQuality(Node, type="quality.displacement"):
 
         # Breathing that resumes after an apnea is much faster than the heartbeat alone, but not much rougher.
         faster, rougher = latest > self.threshold * usual
-        moving = faster and (rougher or too_fast)
-        if moving or rougher:
-            self.disturbed_at_s = time_s
-        return bool(moving)
+        return bool(faster and (rougher or too_fast))

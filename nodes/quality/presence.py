@@ -1,8 +1,4 @@
-"""Whether somebody is in the bed.
-
-Vital motion shows that someone is there, but its lack shows nothing: it may be an apnea. Nobody leaves without
-moving, or without their echo going. So a person stays present for as long as the echo stays where it was.
-"""
+"""The evidence of a person in the I/Q of a CW radar: vital motion, and the echo's place."""
 
 import math
 from dataclasses import dataclass, field
@@ -11,55 +7,40 @@ import numpy as np
 
 from flowgraph import kernel
 from nodes.arrays import ComplexArray
-from nodes.dsp.iq.points import power, principal_axis
-from nodes.dsp.iq.shapes import Shape, recognise
+from nodes.dsp.iq.imbalance import gram_schmidt
+from nodes.dsp.iq.points import power
+from nodes.dsp.iq.shapes import LINE_RADII, Shape, recognise
+from nodes.quality.echo import EchoEvidence, EchoPath
 from nodes.quality.hum import straight_tone
-from nodes.quality.movement.iq_features import motion_share
-from nodes.quality.vital_motion import MIN_FALL, has_rhythm, shows_life, step_spectrum
+from nodes.quality.state_machine import Evidence
+from nodes.quality.vital_motion import MIN_FALL, has_rhythm, step_spectrum
 
 # Longest window in which vital motion is sought, which holds the slowest breath.
 VITAL_MOTION_WINDOW_S = 20
 # Shortest usable window.
 SHORTEST_PRESENCE_S = 3
 
-# They are sought every second while the matter is open, and this often once someone has been found, has stayed, or is
-# not there.
-NEWCOMER_EVERY_S = 2
+# Time that a weak or slow breath needs to show. Only after it is there known to be no vital motion.
+SHOWS_WITHIN_S = 13
+# The same once the echo has gone.
+GONE_WITHIN_S = 5
+
+# Intervals between checks once the answer is known: with vital motion, and without.
 OCCUPIED_EVERY_S = 10
 EMPTY_EVERY_S = 3
-
-# A bed is empty after this long without them, which a weak or slow breath needs to show. It is empty sooner if all
-# that is left of a known person is steady noise of less than this share of their motion.
-EMPTY_AFTER_S = 13
-SURELY_EMPTY_AFTER_S = 5
-SURELY_EMPTY_SHARE = 0.3
 
 # A tone that may yet prove to be hum is watched for this long, which still lets a first rate come within 20 s.
 DOUBTFUL_TONE_S = 16
 
-# After a movement, smooth motion of this share of the person's own is taken for them until there is proof.
-RESUMED_SHARE = 0.08
-
-# Motion as large as ever that shows no vital motion for this long was never a person.
-UNPROVEN_S = 45
+# Motion below this share of the breathing's is the heart in a pause, and does not replace its shape.
 AS_LARGE = 0.6
 
-# A step this many times the largest of the window, and this share of the motion's size, is an echo coming or going.
+# A step this many times the largest of the window, and JUMP_SHARE of the motion's size, is an echo coming or going.
 JUMP_FACTOR = 3.0
 JUMP_SHARE = 0.4
 
-# An echo that goes takes the I/Q off its path: half way to the centre of its arc, or this many of its lengths away.
-GONE_SHARE = 0.5
-GONE_LENGTHS = 3.5
-
-# How near to where it was, as a share of the motion's size, an echo must come to rest to be the same.
-SAME_PLACE = 0.1
-
-# With less than this share of motion in it, a second is noise alone.
-NOISE_SHARE = 0.15
-
-# Nobody gets out of bed in less time than this.
-BRIEF_S = 3
+# Without a movement an echo goes within this long. A slower change is the receiver's drift.
+FADES_WITHIN_S = 8
 
 
 @kernel
@@ -77,54 +58,50 @@ def _centre(iq: ComplexArray) -> complex:
 
 @dataclass
 class Presence:
-    """Judges a bed second by second. Keep it as a node's `@state`.
+    """Gathers evidence second by second. Keep it as a node's `@state`.
 
     Attributes:
         person: The shape of the occupant's breathing; None in an empty bed.
-        disturbed: There has been a movement, a jump or a gap, and no vital motion since.
     """
 
     rate_hz: float
     carrier_hz: float | None = None
     person: Shape | None = None
-    disturbed: bool = False
 
+    _echo: EchoEvidence = field(default_factory=EchoEvidence)
     _seconds: list[ComplexArray] = field(default_factory=list)
     _steps: list[float] = field(default_factory=list)
-    _verdict: str = "starting"
     _age_s: int = 0
-    _proved_at_s: int = 0
+    _vital: bool | None = None
+    _in_place: bool | None = None
+    _astray_s: int = 0
+    _disturbed: bool = False
     _shaped_at_s: int = 0
-    _was_at: complex | None = None
-    _disturbed_s: int = 0
     _humming: bool = False
-    _doubted_s: int = 0
 
-    def disturb(self) -> None:
-        """A second of movement, or without signal: what came before says little about what comes next."""
-        if not self.disturbed:
-            self._was_at, self._disturbed_s = complex(self._seconds[-1].mean()) if self._seconds else None, 0
-        self._seconds, self._steps = [], []
-        self._age_s = self._proved_at_s = self._shaped_at_s = 0
-        self._disturbed_s += 1
-        self.disturbed, self._humming, self._verdict = True, False, "starting"
+    def lose(self) -> Evidence:
+        """Take a second without signal."""
+        self._restart()
+        return Evidence(signal=False)
 
-    def feed(self, second: ComplexArray) -> str:
-        """Take the samples of a second without movement, and return starting, measuring, absent or no_signal."""
+    def feed(self, second: ComplexArray, moving: bool) -> Evidence:
         step = largest_step(second, complex(self._seconds[-1][-1] if self._seconds else second[0]))
-        whole = min(map(len, [second, *self._seconds[-1:]])) >= int(self.rate_hz)
-        if self.person and whole and self._is_jump(step, self.person):
-            self.disturb()
-            return self._verdict
-        if self.person and self._is_unmoved(second, self.person):
-            self.disturbed = False
-        self._append(second, step)
+        self._echo.note(second[:, None], moving)
+        if moving or self._is_jump(second, step):
+            self._restart()
+            return Evidence(movement=moving)
 
-        if self.person and not self.disturbed and _has_strayed(self.person, second):
-            self._judge_straying(self.person)
-        elif self._is_due():
-            self._verdict = self._judge(np.concatenate(self._seconds))
-        return self._verdict
+        self._follow_echo(second)
+        self._append(second, step)
+        if self._is_due():
+            self._vital = self._find_vital_motion(np.concatenate(self._seconds))
+        return Evidence(vital_motion=self._vital, echo=self._in_place)
+
+    def _restart(self) -> None:
+        """What came before a disturbance says little about what comes next."""
+        self._seconds, self._steps = [], []
+        self._age_s = self._shaped_at_s = self._astray_s = 0
+        self._vital, self._disturbed, self._humming = None, True, False
 
     def _append(self, second: ComplexArray, step: float) -> None:
         self._seconds = [*self._seconds[1 - VITAL_MOTION_WINDOW_S :], second]
@@ -135,142 +112,79 @@ class Presence:
         if self._age_s == SHORTEST_PRESENCE_S + 1:
             del self._seconds[0], self._steps[0]
 
-    def _is_jump(self, step: float, person: Shape) -> bool:
-        settled = len(self._steps) >= SHORTEST_PRESENCE_S
-        return settled and step > max(JUMP_FACTOR * max(self._steps), JUMP_SHARE * person.length)
-
-    def _is_unmoved(self, second: ComplexArray, person: Shape) -> bool:
-        """Whether a brief disturbance has left the echo just where it was."""
-        if self._seconds or self._was_at is None or self._disturbed_s > BRIEF_S:
+    def _is_jump(self, second: ComplexArray, step: float) -> bool:
+        if self.person is None or len(self._steps) < SHORTEST_PRESENCE_S:
             return False
-        return abs(second.mean() - self._was_at) < SAME_PLACE * person.length + 3 * person.scatter / len(second) ** 0.5
+        whole = min(len(second), len(self._seconds[-1])) >= int(self.rate_hz)
+        return whole and step > max(JUMP_FACTOR * max(self._steps), JUMP_SHARE * self.person.length)
+
+    def _follow_echo(self, second: ComplexArray) -> None:
+        person, was_gone = self.person, self._in_place is False
+        if person is None or (not self._disturbed and _is_near(person, second)):
+            self._in_place, self._astray_s = (True if person else None), 0
+            return
+
+        self._in_place = self._echo.is_in_place(second[:, None], *_path_of(person, second))
+        self._astray_s = 0 if self._in_place else self._astray_s + 1
+        if self._in_place is False and not self._disturbed and self._astray_s > FADES_WITHIN_S:
+            self._in_place = None
+        if self._in_place is False and not was_gone:
+            self._restart()
 
     def _is_due(self) -> bool:
-        if self._verdict == "absent":
-            return self._age_s % EMPTY_EVERY_S == 0
-        if self._verdict != "measuring" or self.disturbed or self._age_s <= SURELY_EMPTY_AFTER_S + NEWCOMER_EVERY_S:
-            return True
-        if self._age_s <= EMPTY_AFTER_S:
-            return (EMPTY_AFTER_S - self._age_s) % NEWCOMER_EVERY_S == 0
-        return self._age_s % OCCUPIED_EVERY_S == 0
-
-    def _judge(self, window: ComplexArray) -> str:
-        shape = recognise(window, self.rate_hz)
-        if self._age_s >= SHORTEST_PRESENCE_S and has_rhythm(window, self.rate_hz, shape):
-            return self._judge_rhythm(window, shape)
-        if self.person and self.disturbed and self._has_calmed():
-            return "measuring"
-        if self.person:
-            return self._judge_return(self.person, window) if self.disturbed else self._judge_pause(self.person, window)
-
-        waited = self._verdict == "absent" or self._age_s >= VITAL_MOTION_WINDOW_S
-        if waited or (self._age_s >= EMPTY_AFTER_S and not self._may_be_a_slow_breath(window, shape)):
-            return "absent"
-        return "starting"
-
-    def _judge_rhythm(self, window: ComplexArray, shape: Shape) -> str:
-        """A rhythm is a person's unless it is hum. Hum that a pause lays bare does not empty the bed."""
-        person = self.person
-        fainter = person is not None and shape.length < AS_LARGE * person.length
-        if person and fainter and person.arc and _rests_on(person, window):
-            # This is the heart in a pause. It must not replace the shape of the breathing.
-            self.disturbed, self._proved_at_s = False, self._age_s
-            return "measuring"
-
-        tone = straight_tone(window, shape)
-        self._humming = tone is not None and (self._humming or tone.is_hum(self.carrier_hz))
-        if not self._humming:
-            self._remember(shape)
-            self._doubted_s = self._doubted_s + 1 if person else self._age_s
-            return "starting" if tone and self._doubted_s < DOUBTFUL_TONE_S else "measuring"
-
-        if person and fainter and (not self.disturbed or _rests_on(person, window)):
-            self.disturbed = False
-            return "measuring"
-        self.person = None
-        return "absent"
-
-    def _may_be_a_slow_breath(self, window: ComplexArray, shape: Shape) -> bool:
-        if shape.arc:
-            return shape.arc.span_rad > math.pi
-        return shape.form == "blob" and step_spectrum(window, self.rate_hz)[0] > MIN_FALL
-
-    def _has_calmed(self) -> bool:
-        """Whether the last few seconds show vital motion, after a movement that went unmarked has spoilt the rest."""
-        if len(self._seconds) <= SURELY_EMPTY_AFTER_S:
+        if self._age_s < SHORTEST_PRESENCE_S:
             return False
-        latest = self._seconds[-SURELY_EMPTY_AFTER_S:]
-        window = np.concatenate(latest)
-        if shows_life(window, self.rate_hz, self.carrier_hz):
-            self._seconds, self._steps, self._age_s = latest, self._steps[-len(latest) :], len(latest)
-            self._remember(recognise(window, self.rate_hz))
-        return not self.disturbed
+        if self._vital is None:
+            return True
+        if not self._vital:
+            return self._age_s % EMPTY_EVERY_S == 0
+        return self._age_s <= SHOWS_WITHIN_S or self._age_s % OCCUPIED_EVERY_S == 0
+
+    def _find_vital_motion(self, window: ComplexArray) -> bool | None:
+        shape = recognise(window, self.rate_hz)
+        if has_rhythm(window, self.rate_hz, shape):
+            tone = straight_tone(window, shape)
+            self._humming = tone is not None and (self._humming or tone.is_hum(self.carrier_hz))
+            if self._humming:
+                return False
+            if tone and self._age_s < DOUBTFUL_TONE_S:
+                return None
+            self._remember(shape)
+            return True
+
+        if self._vital is False or self._age_s >= VITAL_MOTION_WINDOW_S:
+            return False
+        smooth = step_spectrum(window, self.rate_hz)[0] > MIN_FALL
+        if self._in_place is False and not smooth and self._age_s >= GONE_WITHIN_S:
+            return False
+        half_a_breath = shape.arc.span_rad > math.pi if shape.arc else shape.form == "blob" and smooth
+        return False if self._age_s >= SHOWS_WITHIN_S and not half_a_breath else self._vital
 
     def _remember(self, shape: Shape) -> None:
         """Keep the shape of breathing through a pause, in which only the heart is seen, and through a fading echo."""
         known = self.person
-        young = known is None or self.disturbed or self._age_s <= EMPTY_AFTER_S
-        as_good = known and shape.length > AS_LARGE * known.length and shape.residual < 1.5 * known.residual
-        stale = (
-            known
-            and self._age_s - self._shaped_at_s > 2 * VITAL_MOTION_WINDOW_S
-            and shape.length > AS_LARGE * known.length
-        )
-        if young or as_good or stale:
+        if known is None or (self._disturbed and not self._in_place):
             self.person, self._shaped_at_s = shape, self._age_s
-        self.disturbed, self._proved_at_s = False, self._age_s
-
-    def _judge_return(self, person: Shape, window: ComplexArray) -> str:
-        """After a disturbance, and before any vital motion."""
-        share = principal_axis(window)[2] / person.length
-        smooth = step_spectrum(window, self.rate_hz)[0] > MIN_FALL
-        if _rests_on(person, window):
-            self.disturbed = self._age_s < SURELY_EMPTY_AFTER_S
-            return "measuring" if self._age_s >= SHORTEST_PRESENCE_S or smooth else "starting"
-
-        if self._age_s < (EMPTY_AFTER_S if smooth or share > SURELY_EMPTY_SHARE else SURELY_EMPTY_AFTER_S):
-            return "measuring" if smooth and share > RESUMED_SHARE else "starting"
-        self.person = None
-        return "absent"
-
-    def _judge_pause(self, person: Shape, window: ComplexArray) -> str:
-        mean, _, length, _ = principal_axis(window)
-        quiet = length < AS_LARGE * person.length or (person.residual > AS_LARGE * length > 0 and person.form != "blob")
-        if not quiet and self._age_s - self._proved_at_s > UNPROVEN_S:
-            self.person = None
-            return "absent"
-
-        # Behind a coupling capacitor, a chest with no heartbeat to see and an empty bed both rest in the middle.
-        in_the_middle = person.form == "blob" and abs(mean - person.mean) < GONE_SHARE * person.width
-        unproven = self._age_s - self._proved_at_s > EMPTY_AFTER_S
-        return "no_signal" if quiet and in_the_middle and unproven else "measuring"
-
-    def _judge_straying(self, person: Shape) -> None:
-        """The echo has left its path. If vital motion still shows, a deeper breath, coupling or drift has moved it."""
-        window = np.concatenate(self._seconds[-SURELY_EMPTY_AFTER_S:])
-        steady = self._seconds[-1].std() < 2 * person.scatter + SAME_PLACE * person.length / 10
-        gone = (
-            steady
-            and self._age_s > EMPTY_AFTER_S
-            and (person.clean or motion_share(self._seconds[-1], 4) < NOISE_SHARE)
-        )
-
-        if not gone and self._age_s >= SHORTEST_PRESENCE_S and shows_life(window, self.rate_hz, self.carrier_hz):
-            self._verdict, self._proved_at_s = "measuring", self._age_s
-            if self._age_s <= VITAL_MOTION_WINDOW_S or self._age_s - self._shaped_at_s > VITAL_MOTION_WINDOW_S:
-                self.person, self._shaped_at_s = recognise(np.concatenate(self._seconds), self.rate_hz), self._age_s
-        elif gone or self._age_s - self._proved_at_s > (SURELY_EMPTY_AFTER_S if steady else EMPTY_AFTER_S):
-            self.disturb()
-            self._was_at = None
+        elif shape.length > AS_LARGE * known.length:
+            outdated = self._age_s <= SHOWS_WITHIN_S or self._age_s - self._shaped_at_s > 2 * VITAL_MOTION_WINDOW_S
+            if outdated or shape.residual < 1.5 * known.residual:
+                self.person, self._shaped_at_s = shape, self._age_s
+        self._disturbed = False
+        self._echo.forget()
 
 
-def _has_strayed(person: Shape, second: ComplexArray) -> bool:
-    if abs(_centre(second) - person.mean) > GONE_LENGTHS * person.length:
-        return True
-    return person.arc is not None and person.distance(second) > GONE_SHARE * person.arc.ellipse.radius
+def _is_near(person: Shape, second: ComplexArray) -> bool:
+    """A quick test that most seconds pass."""
+    near = abs(_centre(second) - person.mean) < 3 * person.length
+    return near and person.distance(second) < 2 * person.scatter + person.length / 10
 
 
-def _rests_on(person: Shape, iq: ComplexArray) -> bool:
-    """Only a clean arc shows where the echo is: other shapes pass through the place of an empty bed."""
-    near = abs(iq.mean() - person.mean) < 2 * person.length
-    return person.clean and near and person.distance(iq) < 1.5 * person.scatter + SAME_PLACE * person.length
+def _path_of(person: Shape, second: ComplexArray) -> tuple[EchoPath, ComplexArray]:
+    """The path of the person's breathing, and the second's samples about its centre."""
+    if arc := person.arc:
+        points = gram_schmidt(second - arc.ellipse.centre, *arc.ellipse.imbalance)
+        return EchoPath(0j, arc.ellipse.radius, person.scatter, person.length, measured=True), points
+
+    radius = person.length * (LINE_RADII if person.form == "line" else 1)
+    points = radius + 1j * (second - person.mean) * person.axis.conjugate()
+    return EchoPath(complex(radius), radius, person.width, person.length, measured=False), points

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nodes.arrays import Array
+from nodes.arrays import Array, IntArray
+from nodes.quality.echo import EchoEvidence, EchoPath
+from nodes.quality.state_machine import BedStateMachine, Evidence
 from nodes.ranging.beam import Beam, form_beam
 from nodes.ranging.motion_detector import EXCURSION_MM, USUAL_S, MotionDetector
 from nodes.ranging.survey import Survey, same_mover, survey
@@ -48,9 +50,9 @@ HELD_BREATH = 0.25
 ON_CIRCLE_RADIUS = 0.6
 ON_CIRCLE_SWINGS = 3.0
 
-# With no vital motion and no echo where the chest was, the bed is empty after this long. The first look takes longer.
-LOST_S = 4
+# Time in which vital motion shows: at the start, and after a movement.
 FIRST_LOOK_S = 6
+NEXT_LOOK_S = 4
 
 
 class Layout(NamedTuple):
@@ -70,23 +72,27 @@ class Layout(NamedTuple):
 
 @dataclass
 class BinTracker:
-    """Follows one person.
+    """Follows one person, and gives the state machine its evidence.
 
     Attributes:
         beam: Reads the chest; None while there is none to read.
+        resting: The beam, the bin and its activity when the chest last breathed at rest.
         activities: How active the chest's bin was in each second since it came to rest, held breaths apart.
         still_s: How long since the last movement died away; negative until it has.
-        unseen_s: How long there has been no sign of the person; None while nobody is there.
+        unseen_s: How long there has been neither vital motion nor a movement.
     """
 
     layout: Layout
     motion_detector: MotionDetector
+    machine: BedStateMachine = field(default_factory=BedStateMachine)
+    echo: EchoEvidence = field(default_factory=EchoEvidence)
     beam: Beam | None = None
+    resting: tuple[Beam, int, float] | None = None
     bin: int = 0
     holding_breath: bool = False
     seconds_seen: int = 0
     still_s: int = 0
-    unseen_s: int | None = None
+    unseen_s: int = 0
     history: deque[Array] = field(default_factory=lambda: deque(maxlen=LONGEST_FIT_S))
     activities: deque[float] = field(default_factory=lambda: deque(maxlen=USUAL_S))
 
@@ -98,7 +104,7 @@ class BinTracker:
         """Take a second of profiles, lost ones included, and describe it. Every `stride`th is kept for fitting."""
         arrived = second[np.isfinite(second).all(axis=(1, 2))]
         if len(arrived) < max(3, ARRIVED_SHARE * len(second)) or (arrived == arrived[0]).all():
-            return {"state": "no_signal", "quality": 0.0}
+            return {**self.machine.step(Evidence(signal=False)), "quality": 0.0}
 
         self.seconds_seen += 1
         self.still_s += 1
@@ -107,13 +113,37 @@ class BinTracker:
             self.history.popleft()
 
         cells = arrived.reshape(len(arrived), -1)
-        self._count_unseen(seen=self._track(cells))
-        if self.unseen_s is None or self.beam is None:
-            return {"state": "starting" if self.starting else "absent", "quality": 0.0}
-        return self._describe(self.beam, cells)
+        vital = self._track(cells)
+        in_view = self.beam if vital or self.machine.has_occupant else None
+        described = self._describe(in_view, cells) if in_view else {}
+
+        row = {**described, **self.machine.step(self._evidence(cells, vital))}
+        if row["state"] == "absent":
+            self.beam, self.resting, self.motion_detector = None, None, MotionDetector(self.motion_detector.patient)
+            self.activities.clear()
+        return row if row["state"] == "measuring" else row | {"quality": 0.0}
+
+    def _evidence(self, cells: Array, vital: bool) -> Evidence:
+        moving = self.still_s < 0
+        self.unseen_s = 0 if vital or moving else self.unseen_s + 1
+        vital_motion = vital or (False if self.unseen_s >= NEXT_LOOK_S and not self.starting else None)
+        if self.resting is None:
+            # Whatever never lay still and breathed was a passer-by or a ghost.
+            return Evidence(movement=moving, vital_motion=vital_motion, echo=False)
+
+        beam, chest_bin, _ = self.resting
+        body = self._body_cells(chest_bin)
+        self.echo.note(cells[:, body], moving)
+        if vital or moving:
+            return Evidence(movement=moving, vital_motion=vital_motion)
+
+        path = EchoPath(beam.middle, beam.radius, beam.thickness, beam.swing, beam.measured)
+        gain = float(np.linalg.norm(beam.pattern[body]))
+        in_place = self.echo.is_in_place(cells[:, body], path, beam.echoes(cells)[:, 0], gain)
+        return Evidence(vital_motion=vital_motion, echo=in_place)
 
     def _track(self, cells: Array) -> bool:
-        """Aim at the chest, unless it is holding its breath. Return whether there is any sign of it."""
+        """Aim at the chest, unless it is holding its breath. Return whether it shows vital motion."""
         profiles = np.concatenate(list(self.history)[-SURVEY_S:])
         found = survey(profiles)
         settled = len(self.activities) >= SETTLED_S
@@ -128,19 +158,30 @@ class BinTracker:
         if vital and not self.holding_breath:
             self._aim(found, chosen)
             self.activities.append(float(found.activity[chosen]))
-        elif self.unseen_s is None and self.starting:
+            self._remember_rest(usual)
+        elif not self.machine.has_occupant and self.starting:
             self._aim(found, chosen)
-        elif not in_place and self.unseen_s is not None and found.agitated[self.bin] and not found.vital[self.bin]:
+        elif not in_place and self.machine.has_occupant and found.agitated[self.bin] and not found.vital[self.bin]:
             self._start_over(MOVEMENT_TAIL_S)
-            return True
-        return vital or in_place
+        return vital
+
+    def _remember_rest(self, usual: float) -> None:
+        if self.beam and usual:
+            self.resting = self.beam, self.bin, usual
+            self.echo.forget()
 
     def _choose_bin(self, found: Survey, usual: float) -> int:
+        """The most active bin. Someone beside the bed must outdo the occupant's breathing, even in an apnea."""
         gate = slice(self.layout.first, self.layout.stop)
         activity = found.activity * found.vital if found.vital[gate].any() else found.activity
         best = gate.start + int(activity[gate].argmax())
-        stays = self.unseen_s is not None and activity[best] <= TAKEOVER * max(activity[self.bin], usual)
-        return self.bin if stays else best
+        if not self.machine.has_occupant:
+            return best
+
+        if self.resting and activity[best] <= TAKEOVER * self.resting[2]:
+            body = self.layout.around(self.resting[1], BODY_REACH_M)
+            best = body.start + int(activity[body.start : body.stop].argmax())
+        return self.bin if activity[best] <= TAKEOVER * max(activity[self.bin], usual) else best
 
     def _from_outside(self, profiles: Array, found: Survey, chosen: int) -> bool:
         """Whether this is only the fringe or the ghost of someone beyond the gate."""
@@ -153,9 +194,9 @@ class BinTracker:
 
     def _aim(self, found: Survey, chosen: int) -> None:
         near = self.layout.around(chosen, CHEST_REACH_M)
-        arrival = self.unseen_s is None or self.bin not in near
+        arrival = not self.machine.has_occupant or self.bin not in near
         if arrival and not self.starting:
-            self._start_over(ARRIVAL_TAIL_S if self.unseen_s is None else MOVEMENT_TAIL_S)
+            self._start_over(MOVEMENT_TAIL_S if self.machine.has_occupant else ARRIVAL_TAIL_S)
 
         bins = np.linspace(near[0], near[-1], 2 * CHEST_REACH_BINS + 1).round().astype(int)
         trust = np.zeros(self.history[-1].shape[1:])
@@ -174,28 +215,22 @@ class BinTracker:
         astray = abs(np.abs(beam.echoes(cells)[:, 0]).mean() - beam.radius)
         return bool(astray < min(ON_CIRCLE_RADIUS * beam.radius, ON_CIRCLE_SWINGS * beam.swing) + beam.thickness)
 
-    def _count_unseen(self, seen: bool) -> None:
-        if seen:
-            self.unseen_s = 0
-        elif self.unseen_s is not None and self.unseen_s + 1 < LOST_S:
-            self.unseen_s += 1
-        elif not self.starting:
-            self.unseen_s, self.beam, self.motion_detector = None, None, MotionDetector(self.motion_detector.patient)
-            self.activities.clear()
+    def _body_cells(self, chest_bin: int) -> IntArray:
+        channels, bins = self.history[-1].shape[1:]
+        return (
+            np.arange(channels * bins).reshape(channels, bins)[:, self.layout.around(chest_bin, BODY_REACH_M)].ravel()
+        )
 
     def _describe(self, beam: Beam, cells: Array) -> dict[str, Any]:
         steps = np.angle(beam.turns(cells))
         slips = int(np.count_nonzero(np.abs(np.diff(steps)) > np.pi))
         excursion_mm = float(np.ptp(np.cumsum(steps))) * self.layout.mm_per_radian
-        among = np.arange(cells.shape[1]).reshape(self.history[-1].shape[1:])
-        misfit = beam.misfit(cells, among[:, self.layout.around(self.bin, BODY_REACH_M)].ravel())
+        misfit = beam.misfit(cells, self._body_cells(self.bin))
 
         if self.motion_detector.judge(misfit, excursion_mm, slips, self.holding_breath):
             self._start_over(MOVEMENT_TAIL_S)
-        moving = self.still_s < 0 or bool(self.unseen_s)
         return {
-            "state": "moving" if moving else "measuring",
-            "quality": 0.0 if moving else max(0.0, 1 - beam.thickness / beam.radius),
+            "quality": max(0.0, 1 - beam.thickness / beam.radius),
             "range_m": self.layout.start_m + self.bin * self.layout.step_m,
             "millimetres": beam.measured,
             "undersampled": slips > 0,

@@ -12,6 +12,7 @@ from nodes.arrays import Array, BoolArray, ComplexArray, FloatArray
 from nodes.dsp.phase import ANGLE, LOST, TRACKED, displacement_type, mm_per_radian, phase_step
 from nodes.kinds import DISPLACEMENT, QUALITY
 from nodes.patients import PatientName
+from nodes.quality.state_machine import STATE_COLUMNS
 from nodes.ranging.bin_tracker import BinTracker, Layout
 from nodes.ranging.motion_detector import MotionDetector
 from nodes.ranging.profiles import GatedNode, detail
@@ -22,7 +23,7 @@ FIT_RATE_HZ = 20.0
 LOWEST_RATE_HZ = 4.0
 
 
-COLUMNS = {**QUALITY.columns, "range_m": float, "millimetres": bool, "undersampled": bool}
+COLUMNS = {**STATE_COLUMNS, "range_m": float, "millimetres": bool, "undersampled": bool}
 
 
 @kernel

@@ -40,6 +40,9 @@ MAX_LINE_WIDTH = 0.42
 # The same for a shape that was a line before.
 MAX_HELD_LINE_WIDTH = 0.58
 
+# A line's radius is unknown. Taking it for an arc of about 40 degrees keeps the scale near what a later fit may find.
+LINE_RADII = 4.0
+
 # A line this thin has no noise across it: there is one channel, or the second is a copy.
 ONE_CHANNEL_WIDTH = 1e-7
 

@@ -1,7 +1,6 @@
 """The default breathing rate."""
 
 import math
-from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar
 
@@ -9,16 +8,24 @@ import numpy as np
 from pydantic import Field
 
 from flowgraph import Input, Node, OptionalInput, Output, Rows, Signal, StreamType, Table, kernel, state
-from nodes.arrays import FloatArray, IntArray
+from nodes.arrays import FloatArray
 from nodes.dsp.butterworth import butterworth
+from nodes.dsp.seconds import Row, row_at
 from nodes.dsp.sections import SectionFilter
-from nodes.estimators.breathing.effort import SHORTEST_PAUSE_S, Effort
+from nodes.estimators.breathing.baseline import RATE_WINDOW_S
 from nodes.estimators.breathing.rhythm import Rhythm, breathing_rhythm
+from nodes.estimators.breathing.tracker import BreathTracker
 from nodes.estimators.still_windows import Still, StillWindows
 from nodes.kinds import DISPLACEMENT, QUALITY, RATE
 from nodes.patients import PATIENTS, PatientName
 
-RATE_WINDOW_S = 30.0
+# Breaths are sought in up to this much motion, which holds a rhythm of slow ones, and in no less than SHORTEST_LOOK_S.
+BREATHS_WINDOW_S = 40.0
+SHORTEST_LOOK_S = 1.5
+
+# The noise is measured over this long. A third difference of unit noise has this mean size.
+NOISE_WINDOW_S = 8.0
+THIRD_DIFFERENCE_MEAN = 3.57
 
 # The rate of a full window changes so slowly that it is worked out only this often.
 REFRESH_S = 2
@@ -29,21 +36,21 @@ SHORTEST_RATE_S = 6.0
 # The work is done on this many samples for each of the fastest breaths.
 SAMPLES_PER_BREATH = 10
 
-# No rate is shown in a pause of this many breaths. Once it fills a third of the window, the window starts again.
+# No rate is shown in a pause of this many breaths, and after one the window starts again.
 LONG_PAUSE_BREATHS = 2.0
 
-# A still chest that clearly keeps the old rhythm, within this share, is breathing faintly. With less than a tenth of
-# the usual depth that is an apnea all the same, until it has lasted so long that the radar's view must have changed.
-SAME_RATE_SHARE = 0.25
-CLEAR_CONFIDENCE = 0.4
-APNEA_DEPTH = 0.1
-NEW_VIEW_S = 60.0
+# The rate of the rhythm stands if the count of the breaths is within this share of it.
+AGREEMENT = 0.15
 
-# The columns beyond those of any rate, for the heart and for events. See `Effort` for depth and pause.
-COLUMNS = {
-    **RATE.columns,
-    **dict.fromkeys(("rhythm_bpm", "depth", "depth_from_s", "pause_start_s", "pause_end_s"), float),
-}
+# The confidence of a rate that rests on the count alone.
+COUNTED_CONFIDENCE = 0.5
+
+# The columns beyond those of any rate, for the heart and for events. Times are on the rows' clock.
+EVENT_COLUMNS = (
+    *("depth", "depth_from_s", "cycle_s", "breath_s", "resumed_s", "shallow_s", "occupied", "vital_motion"),
+    *("pause_start_s", "pause_end_s", "pause_s", "pause_still_s", "pause_after_movement"),
+)
+COLUMNS = {**RATE.columns, "rhythm_bpm": float, **dict.fromkeys(EVENT_COLUMNS, float)}
 
 
 @kernel
@@ -60,27 +67,22 @@ def coarse_position(speed: FloatArray, factor: int) -> FloatArray:
     return position
 
 
-@dataclass
-class Breather:
-    """What is known of the person in the bed.
-
-    Attributes:
-        rate_bpm: The last rate that was shown.
-        resumed_s: When the last long pause ended.
-        moved: There has been no rhythm since the last movement, which may have changed how deep a breath looks.
-    """
-
-    effort: Effort = field(default_factory=Effort)
-    rhythm: Rhythm = field(default_factory=Rhythm)
-    rate_bpm: float = math.nan
-    resumed_s: float = -math.inf
-    moved: bool = False
+@kernel
+def white_noise(speed: FloatArray) -> float:
+    """The standard deviation of the white noise in the position, from the quietest of four parts of the speed."""
+    quietest = math.inf
+    for part in range(4):
+        first, stop, total = 2 + part * (len(speed) - 2) // 4, 2 + (part + 1) * (len(speed) - 2) // 4, 0.0
+        for index in range(first, stop):
+            total += abs(speed[index] - 2 * speed[index - 1] + speed[index - 2])
+        quietest = min(quietest, total / (stop - first))
+    return quietest / THIRD_DIFFERENCE_MEAN
 
 
 class Breathing(Node, type="estimate.breathing"):
     """The default breathing rate over up to 30 s, with the depth and pauses that events need, and the waveform.
 
-    There is no rate during a pause, nor while the breaths are too unlike each other.
+    There is no rate during a pause, and the heartbeat is never taken for breathing.
     """
 
     chest = Input(DISPLACEMENT)
@@ -101,23 +103,31 @@ class Breathing(Node, type="estimate.breathing"):
         return self.chest.replace(rate_hz=self.chest.rate_hz / self.factor)
 
     @cached_property
-    def lags(self) -> IntArray:
-        """The lengths that a heartbeat can have, up to a third of the shortest pause."""
-        shortest_s = 1 / PATIENTS[self.patient].heart_band_hz[1]
-        return np.arange(self.coarse.samples(shortest_s), self.coarse.samples(SHORTEST_PAUSE_S[self.patient] / 3) + 1)
-
-    @cached_property
     def sections(self) -> FloatArray:
         low_hz, high_hz = PATIENTS[self.patient].breathing_band_hz
         return butterworth(self.chest.rate_hz, low_hz / 2, high_hz, order=2)
 
     @state
     def stills(self) -> StillWindows:
-        return StillWindows.of(RATE_WINDOW_S)
+        return StillWindows.of(BREATHS_WINDOW_S)
 
     @state
-    def breather(self) -> Breather:
-        return Breather()
+    def tracker(self) -> BreathTracker:
+        return BreathTracker.start(self.patient, self.coarse.rate_hz)
+
+    @state
+    def rhythm(self) -> Rhythm:
+        return Rhythm()
+
+    @state
+    def resumed_s(self) -> float:
+        """When the last long pause ended."""
+        return -math.inf
+
+    @state
+    def counted_from_s(self) -> float:
+        """Since when no breath can have been missed."""
+        return -math.inf
 
     @state
     def band_pass(self) -> SectionFilter:
@@ -128,7 +138,8 @@ class Breathing(Node, type="estimate.breathing"):
         return self.chest.as_kind(RATE, rate_hz=1.0, columns=COLUMNS), self.chest
 
     def process(self, chest: Signal, quality: Rows | None) -> tuple[Table, FloatArray]:
-        rows = [{"time_s": still.time_s, **self._measure(still)} for still in self.stills.feed(chest, quality)]
+        stills = self.stills.feed(chest, quality)
+        rows = [{"time_s": still.time_s, **self._measure(still, row_at(quality, still.time_s))} for still in stills]
         return rows, self._waveform(chest)
 
     def _waveform(self, chest: Signal) -> FloatArray:
@@ -144,75 +155,70 @@ class Breathing(Node, type="estimate.breathing"):
                 waveform[run] = self.band_pass.feed(chest.values[run])
         return waveform
 
-    def _measure(self, still: Still) -> dict[str, float]:
-        if still.vacated:
-            self.breather = Breather()
-        breather, effort = self.breather, self.breather.effort
+    def _measure(self, still: Still, quality: Row) -> dict[str, float]:
+        if still.state == "absent":
+            self.tracker, self.counted_from_s = BreathTracker.start(self.patient, self.coarse.rate_hz), still.time_s
+        tracker, rate_hz = self.tracker, self.chest.rate_hz
 
-        position = coarse_position(still.speed, self.factor)
-        span = self.coarse.samples(SHORTEST_PAUSE_S[self.patient])
-        if len(position) < span:
-            breather.moved |= len(position) > 0 and len(effort.history) > 0
-            effort.interrupt()
+        # A twitch is left out of the rate's window, but breaths are sought only after it.
+        whole = np.count_nonzero(still.usable < 1) == 0
+        unbroken = still.speed if whole else still.speed[np.flatnonzero(still.usable < 1)[-1] + 1 :]
+        if len(unbroken) < max(SHORTEST_LOOK_S * rate_hz, 8):
+            tracker.interrupt(still.time_s, moving=still.state == "moving")
+            self.counted_from_s = still.time_s
+        else:
+            noise = white_noise(unbroken[-self.chest.samples(NOISE_WINDOW_S) :]) / math.sqrt(self.factor)
+            millimetres = quality.get("millimetres", self.chest.unit == "mm")
+            tracker.advance(coarse_position(unbroken, self.factor), still.time_s, noise, millimetres)
+
+        row = {
+            "occupied": quality.get("occupied", float(still.state != "absent")),
+            "vital_motion": quality.get("vital_motion", math.nan),
+            "depth": tracker.depth,
+            "depth_from_s": still.time_s - max(tracker.cycle_s, tracker.patient.shortest_pause_s),
+            "cycle_s": tracker.cycle_s,
+            "breath_s": tracker.breath_s,
+            "resumed_s": tracker.resumed_s,
+            "shallow_s": tracker.shallow_s,
+        }
+        if (pause := tracker.pause) and tracker.is_paused:
+            row |= {"pause_start_s": pause.start_s, "pause_end_s": pause.end_s, "pause_still_s": pause.still_s}
+            row |= {
+                "pause_s": still.time_s - pause.start_s - pause.shifting_s,
+                "pause_after_movement": float(pause.after_movement),
+            }
+        return row | self._rate(still)
+
+    def _rate(self, still: Still) -> dict[str, float]:
+        """The rate of the strongest rhythm, or where the breaths are too uneven for that, the rate of their count."""
+        tracker, time_s = self.tracker, still.time_s
+        paused_s = time_s - tracker.pause.start_s if tracker.pause and tracker.is_paused else 0.0
+        if (
+            not len(still.speed)
+            or tracker.breath_s < 0
+            or paused_s > LONG_PAUSE_BREATHS * (tracker.cycle_s or math.inf)
+        ):
+            self.rhythm = Rhythm()
+            if paused_s > RATE_WINDOW_S / 3 and tracker.shallow_s < time_s - tracker.rest_s:
+                self.resumed_s = self.counted_from_s = time_s
             return {}
 
-        breath_s = 0.0 if math.isnan(breather.rate_bpm) else 60 / breather.rate_bpm
-        breath = min(len(position), max(span, self.coarse.samples(breath_s)))
-        if np.count_nonzero(still.usable[-self.factor * breath :]) == self.factor * breath:
-            effort.advance(still.time_s, position, self.coarse.rate_hz, self.lags, span, breath)
-        else:
-            effort.interrupt()
+        last_s = min(RATE_WINDOW_S, time_s - self.resumed_s, len(still.speed) / self.chest.rate_hz)
+        if last_s < RATE_WINDOW_S - 1 or not self.rhythm.confidence or round(time_s) % REFRESH_S == 0:
+            self.rhythm = self._rhythm(still.speed, last_s)
 
-        self._rule_out_faint_breaths(position, breath_s)
-        paused = effort.pause_s > LONG_PAUSE_BREATHS * (breath_s or SHORTEST_RATE_S)
-        if paused and effort.pause_s > RATE_WINDOW_S / 3:
-            breather.resumed_s = effort.pause_end_s
-
-        last_s = min(RATE_WINDOW_S, still.time_s - breather.resumed_s, len(still.speed) / self.chest.rate_hz)
-        if paused:
-            breather.rhythm = Rhythm()
-        elif last_s < RATE_WINDOW_S - 1 or not breather.rhythm.confidence or round(still.time_s) % REFRESH_S == 0:
-            breather.rhythm = self._rhythm(position, last_s)
-
-        rhythm = breather.rhythm
-        if breather.moved and rhythm.confidence >= self.min_confidence and not effort.pause_s:
-            self._take_as_usual(position, rhythm)
-        row = {
-            "rhythm_bpm": rhythm.rate_bpm,
-            "depth": effort.depth,
-            "depth_from_s": still.time_s - breath / self.coarse.rate_hz,
-            "pause_start_s": effort.pause_start_s,
-            "pause_end_s": effort.pause_end_s,
-        }
-        if math.isfinite(rhythm.rate_bpm) and rhythm.confidence >= self.min_confidence:
-            breather.rate_bpm = rhythm.rate_bpm
-            row |= {"rate_bpm": rhythm.rate_bpm, "confidence": rhythm.confidence}
+        rate_bpm, confidence = self.rhythm
+        counted_bpm = tracker.baseline.rate_bpm(self.counted_from_s, time_s)
+        row = {"rhythm_bpm": rate_bpm}
+        if not confidence >= self.min_confidence or abs(rate_bpm / counted_bpm - 1) > AGREEMENT:
+            rate_bpm, confidence = counted_bpm, COUNTED_CONFIDENCE
+        breathes = time_s - tracker.breath_s < max(SHORTEST_RATE_S, LONG_PAUSE_BREATHS * 60 / rate_bpm)
+        if breathes and math.isfinite(rate_bpm) and confidence >= self.min_confidence:
+            row |= {"rate_bpm": rate_bpm, "confidence": confidence}
         return row
 
-    def _rhythm(self, position: FloatArray, last_s: float) -> Rhythm:
-        position = position[-self.coarse.samples(last_s) :]
-        if len(position) < self.coarse.samples(SHORTEST_RATE_S):
+    def _rhythm(self, speed: FloatArray, last_s: float) -> Rhythm:
+        position = coarse_position(speed[-self.chest.samples(last_s) :], self.factor)
+        if last_s < SHORTEST_RATE_S:
             return Rhythm()
-        speed = position[1:] - position[:-1]
-        return breathing_rhythm(speed, self.coarse.rate_hz, PATIENTS[self.patient].breathing_bpm)
-
-    def _rule_out_faint_breaths(self, position: FloatArray, breath_s: float) -> None:
-        breather, effort = self.breather, self.breather.effort
-        if effort.pause_s < LONG_PAUSE_BREATHS * breath_s or not effort.pause_s:
-            return
-
-        rhythm = self._rhythm(position, max(SHORTEST_RATE_S, LONG_PAUSE_BREATHS * breath_s or effort.pause_s))
-        other_rate = abs(rhythm.rate_bpm - breather.rate_bpm) > SAME_RATE_SHARE * breather.rate_bpm
-        if other_rate or rhythm.confidence < CLEAR_CONFIDENCE:
-            return
-
-        # Before the first rate, what seemed usual may have been somebody getting into bed.
-        if breather.moved or not breath_s or effort.pause_s > NEW_VIEW_S:
-            self._take_as_usual(position, rhythm)
-        elif effort.depth > APNEA_DEPTH:
-            effort.shorten_pause(LONG_PAUSE_BREATHS * breath_s - 1)
-
-    def _take_as_usual(self, position: FloatArray, rhythm: Rhythm) -> None:
-        two_breaths = self.coarse.samples(max(SHORTEST_RATE_S, 2 * 60 / rhythm.rate_bpm))
-        self.breather.effort.take_as_usual(position[-two_breaths:], self.lags)
-        self.breather.moved = False
+        return breathing_rhythm(position[1:] - position[:-1], self.coarse.rate_hz, PATIENTS[self.patient].breathing_bpm)

@@ -13,10 +13,9 @@ import numpy as np
 from flowgraph import kernel
 from nodes.arrays import ComplexArray, FloatArray, IntArray
 from nodes.dsp.butterworth import butterworth
-from nodes.dsp.phasor import FEWEST_BREATHS, breathing_phasor
+from nodes.dsp.phasor import FEWEST_BREATHS, breathing_phasor, without_breathing
 from nodes.dsp.sections import settle, step
 from nodes.dsp.smoothing import moving_mean
-from nodes.estimators.heart import harmonics
 from nodes.estimators.heart.whitening import clutter_share, noise_floor, whitening_gains
 
 # Features come at one rate whatever the signal's, and a window is padded to one length for its FFTs.
@@ -51,6 +50,9 @@ ENVELOPE_GAIN_S = 0.5
 # The gain control does not lift what is below this share of the noise power.
 QUIET = 0.1
 
+# No breathing harmonic is looked for above this. Higher ones come only from sharp corners, which are flattened.
+HIGHEST_HARMONIC_HZ = 12.0
+
 # The noise swells and fades with each breath, which puts this many breathing harmonics into an envelope.
 ENVELOPE_HARMONICS = 6
 
@@ -67,12 +69,14 @@ class Features(NamedTuple):
         wave: The first channel with its lines and bursts as they are, since evening them out blurs a beat's time.
         clutter: The body's own broadband motion, which can bury a heartbeat, relative to the slow motion.
         breathing_bpm: The rhythm that was taken out; NaN if none was.
+        speed: The chest's speed above the slowest heart rate and without breathing, in the signal's unit and rate.
     """
 
     channels: FloatArray
     wave: FloatArray
     clutter: float
     breathing_bpm: float
+    speed: FloatArray
 
 
 class _Bands(NamedTuple):
@@ -254,8 +258,8 @@ def heart_features(
     phasor = None
     if follows_breaths:
         phasor = breathing_phasor(speed, rate_hz / breathing_hz)
-        orders = int(min(harmonics.HIGHEST_HZ, 0.45 * rate_hz) / breathing_hz)
-        rest = harmonics.without_breathing(quick, usable, phasor, rate_hz / breathing_hz, orders, True)
+        orders = int(min(HIGHEST_HARMONIC_HZ, 0.45 * rate_hz) / breathing_hz)
+        rest = without_breathing(quick, usable, phasor, rate_hz / breathing_hz, orders, True)
 
     whitened, wave, clutter = _whitened_bands(speed, quick, rest, usable, rate_hz, bands)
     picks = _picks(len(speed), rate_hz)
@@ -267,6 +271,6 @@ def heart_features(
         envelope = _steady_envelope(whitened[band], usable)
         if phasor is not None:
             period = FEATURE_HZ / breathing_hz
-            envelope = harmonics.without_breathing(envelope, usable, phasor, period, ENVELOPE_HARMONICS, False)
+            envelope = without_breathing(envelope, usable, phasor, period, ENVELOPE_HARMONICS, False)
         channels[band] = _limited(envelope)
-    return Features(channels, wave[: len(picks)] * usable, clutter, 60 * breathing_hz)
+    return Features(channels, wave[: len(picks)] * usable, clutter, 60 * breathing_hz, rest)

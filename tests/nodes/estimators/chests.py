@@ -75,5 +75,5 @@ def run_chain(values, rate_hz=20, patient="adult", with_heart=True, unit="mm", *
     breathing, _ = run_node(Breathing(patient=patient), chest, quality)
     heart, beats = run_node(Heart(patient=patient), chest, quality, breathing) if with_heart else (None, None)
     rates = run_node(Vitals(), quality, breathing, heart)
-    vitals, events, alerts = run_node(DetectEvents(patient=patient, **event_settings), rates, breathing)
+    vitals, events, alerts = run_node(DetectEvents(patient=patient, **event_settings), rates, breathing, heart)
     return Chain(chest, vitals, beats, events, alerts)

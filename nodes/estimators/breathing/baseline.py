@@ -1,0 +1,91 @@
+"""A person's latest breaths, and what they say is usual."""
+
+import math
+import statistics
+from dataclasses import dataclass, field
+
+from nodes.estimators.breathing.swings import Swing
+
+# The usual depth is the lower of the medians over these times, so that a restless spell does not inflate it.
+RECENT_S = 120
+LONG_S = 600
+LONG_STEP_S = 10
+
+# The long median takes it down to no less than this share of the recent one.
+LEAST_OF_RECENT = 0.3
+
+# Swings from which depth and pace are known, and from which the pace is taken.
+FIRST_SWINGS = 4
+PACE_SWINGS = 16
+
+# Breathing that falls below this share of the usual without a movement never becomes the usual.
+LEAST_USUAL_SHARE = 0.1
+
+# The rate is that of the breaths of this long, and of at least FEWEST_CYCLES.
+RATE_WINDOW_S = 30.0
+FEWEST_CYCLES = 3
+
+
+@dataclass
+class Baseline:
+    """Depths and cycles are NaN until there have been breaths.
+
+    Attributes:
+        moved_s: When the last movement ended, which may have changed how deep a breath looks.
+        is_outdated: There have been too few breaths since then to tell.
+        deepest: The highest that the usual `depth` has been since then.
+    """
+
+    swings: list[Swing] = field(default_factory=list)
+    moved_s: float = -math.inf
+    is_outdated: bool = False
+    depth: float = math.nan
+    deepest: float = 0.0
+    cycle_s: float = math.nan
+    _depths: list[float] = field(default_factory=list)
+
+    def add(self, breaths: list[Swing]) -> None:
+        """Take those that are new."""
+        kept_s = self.swings[-1].end_s if self.swings else -math.inf
+        if not (new := [swing for swing in breaths if swing.middle_s > kept_s]):
+            return
+        recent = [swing for swing in self.swings if swing.end_s > new[-1].end_s - RECENT_S]
+        self.swings = (recent or self.swings[-FIRST_SWINGS:]) + new
+        if len(self.swings) >= FIRST_SWINGS:
+            self.cycle_s = _cycle_s(self.swings[-PACE_SWINGS:])
+            self._learn_depth(next_step=new[-1].end_s // LONG_STEP_S != kept_s // LONG_STEP_S)
+
+    def rate_bpm(self, from_s: float, time_s: float) -> float:
+        """The mean rate of the latest breaths since a time; NaN if they are too few."""
+        rates = []
+        for sign in (-1, 1):
+            times_s = [swing.middle_s for swing in self.swings if sign * swing.size > 0 and swing.start_s >= from_s]
+            count = max(FEWEST_CYCLES, sum(middle_s > time_s - RATE_WINDOW_S for middle_s in times_s))
+            if len(times_s := times_s[-count - 1 :]) > FEWEST_CYCLES:
+                rates.append(60 * (len(times_s) - 1) / (times_s[-1] - times_s[0]))
+        return statistics.fmean(rates) if rates else math.nan
+
+    def quickening(self) -> float:
+        """How many times faster the latest breaths are than the earliest."""
+        enough = len(self.swings) >= PACE_SWINGS
+        return _cycle_s(self.swings[:PACE_SWINGS]) / _cycle_s(self.swings[-5:]) if enough else 1.0
+
+    def _learn_depth(self, next_step: bool) -> None:
+        sizes = [abs(swing.size) for swing in self.swings if swing.start_s > self.moved_s]
+        if len(sizes) < FIRST_SWINGS:
+            return
+        recent = statistics.median(sizes)
+        if recent < LEAST_USUAL_SHARE * self.depth and not self.is_outdated:
+            return
+
+        if next_step or not self._depths:
+            self._depths = [*self._depths[1 - LONG_S // LONG_STEP_S :], statistics.median(sizes[-2 * FIRST_SWINGS :])]
+        self.depth = min(recent, max(statistics.median(self._depths), LEAST_OF_RECENT * recent))
+        settled = not self.is_outdated and len(self._depths) * LONG_STEP_S > RECENT_S / 4
+        self.deepest, self.is_outdated = max(self.deepest * settled, self.depth), False
+
+
+def _cycle_s(swings: list[Swing]) -> float:
+    return statistics.median(
+        later.middle_s - earlier.middle_s for earlier, later in zip(swings, swings[2:], strict=False)
+    )

@@ -1,0 +1,149 @@
+"""Breathing that can't be told by its depth: it is a rhythm that stands above the noise and is not the heart's."""
+
+import math
+import statistics
+from typing import NamedTuple
+
+import numpy as np
+
+from nodes.arrays import FloatArray
+from nodes.dsp.phasor import breathing_phasor, without_breathing
+from nodes.dsp.smoothing import detrended
+from nodes.estimators.breathing.swings import Chest, Swing
+from nodes.patients import Patient
+
+# Sleep medicine calls a fall below this share of the usual depth an apnea. Above it, FEW_SWINGS in a row at about the
+# person's pace are breaths, however uneven.
+SHALLOW_SHARE = 0.1
+FEW_SWINGS = 5
+ABOUT_THE_PACE = 1.7
+
+# Any other rhythm needs this many even swings. They count from SWING_SHARE of the range of the LATEST_CYCLES.
+MANY_SWINGS = 8
+SWING_SHARE = 0.4
+LATEST_CYCLES = 4
+
+# The factors by which cycles and swings may differ from their medians.
+EVEN = (1.4, 2.2)
+UNEVEN = (2.0, 4.0)
+
+# A rhythm within this factor of the person's pace carries on their breathing.
+SAME_PACE = 1.25
+
+# No heartbeat is as large as this share of the person's breaths.
+LARGEST_BEAT_SHARE = 0.55
+
+# A second rhythm is a line this many times the median amplitude of the spectrum, and this share of the first rhythm.
+LINE_OVER_FLOOR = 5.0
+LINE_SHARE = 0.03
+
+
+class Known(NamedTuple):
+    """The person's usual depth and cycle, NaN before any breath; whether they have moved since; and the scale."""
+
+    depth: float
+    cycle_s: float
+    has_moved: bool
+    millimetres: bool
+
+
+class Run(NamedTuple):
+    """The latest swings, as far back as they keep one rhythm. At a `progress` of 1 they are enough to be breathing."""
+
+    swings: list[Swing]
+    cycle_s: float
+    depth: float
+    progress: float = 0.0
+
+    def keeps_pace(self, known: Known, factor: float = SAME_PACE) -> bool:
+        return 1 / factor < self.cycle_s / known.cycle_s < factor
+
+
+def shallow_run(chest: Chest, least: float, known: Known, patient: Patient) -> Run | None:
+    """The most convincing rhythm at the end of the motion that is not the heart's, and whose swings exceed `least`."""
+    runs = []
+    if known.depth > 0:
+        run = _latest_run(
+            chest.swings(chest.smooth, max(chest.floor, SHALLOW_SHARE * known.depth)), chest.end_s, UNEVEN
+        )
+        if run and run.keeps_pace(known, ABOUT_THE_PACE):
+            runs.append(run._replace(progress=len(run.swings) / FEW_SWINGS))
+
+    cycle = round(max(known.cycle_s, 3.0) * chest.rate_hz) if known.cycle_s > 0 else len(chest.smooth)
+    for values, floor in ((chest.smooth, chest.floor), (chest.light, chest.light_floor)):
+        swings = chest.swings(values, max(least, floor, SWING_SHARE * _usual_range(values, cycle)))
+        if (run := _latest_run(swings, chest.end_s, EVEN)) and not _is_another_persons(run, known):
+            runs.append(run._replace(progress=len(run.swings) / MANY_SWINGS))
+
+    runs.sort(key=lambda run: -run.progress)
+    possible = (run for run in runs if 60 / run.cycle_s < 1.1 * patient.breathing_bpm[1])
+    return next((run for run in possible if not _is_heart(run, chest, known, patient)), None)
+
+
+def _is_another_persons(run: Run, known: Known) -> bool:
+    """Without a movement, breathing does not become both faint and of another pace."""
+    return run.depth < SHALLOW_SHARE * known.depth and not known.has_moved and not run.keeps_pace(known)
+
+
+def _usual_range(values: FloatArray, length: int) -> float:
+    """The median range over the latest stretches of that length, each without its trend."""
+    stops = range(len(values), min(length, len(values)) - 1, -length)[:LATEST_CYCLES]
+    return statistics.median_low(float(np.ptp(detrended(values[max(0, stop - length) : stop]))) for stop in stops)
+
+
+def _latest_run(swings: list[Swing], now_s: float, factors: tuple[float, float]) -> Run | None:
+    """It leaves out a swing that is under way, and has ended if the next is overdue."""
+    whole = [swing for swing in swings if swing.end_s < now_s - 0.3]
+    if len(whole) < 3:
+        return None
+    cycles_s = [later.middle_s - earlier.middle_s for earlier, later in zip(whole, whole[2:], strict=False)]
+    cycle_s, depth = statistics.median(cycles_s[-5:]), statistics.median(abs(swing.size) for swing in whole[-7:])
+
+    first, (cycle_factor, size_factor) = len(whole), factors
+    while first and 1 / size_factor < abs(whole[first - 1].size) / depth < size_factor:
+        alternates = first == len(whole) or whole[first - 1].size * whole[first].size < 0
+        if not alternates or (
+            first <= len(cycles_s) and not 1 / cycle_factor < cycles_s[first - 1] / cycle_s < cycle_factor
+        ):
+            break
+        first -= 1
+    goes_on = now_s - swings[-1].end_s < cycle_s + 1
+    return Run(whole[first:], cycle_s, depth) if goes_on and len(whole) - first >= 3 else None
+
+
+def _is_heart(run: Run, chest: Chest, known: Known, patient: Patient) -> bool:
+    """A lone rhythm at a heart's rate is the heart, unless it is too large for one or carries on the breathing."""
+    first_sight = math.isnan(known.depth)
+    if 60 / run.cycle_s < (patient.lone_heart_bpm if first_sight else 0.8 * patient.heart_bpm[0]):
+        return False
+
+    light = chest.since(run.swings[0].start_s).light
+    size = _usual_range(light, round(run.cycle_s * chest.rate_hz))
+    if size > LARGEST_BEAT_SHARE * known.depth or run.keeps_pace(known):
+        return False
+    if (known.millimetres and size > patient.largest_beat_mm) and first_sight:
+        return False
+    return not _has_second_rhythm(light, run.cycle_s * chest.rate_hz, patient.heart_band_hz[1] / chest.rate_hz)
+
+
+def _has_second_rhythm(position: FloatArray, period: float, fastest: float) -> bool:
+    """Whether a faster line is left once all that repeats with the period is taken out. Frequencies are per sample."""
+    speed = np.diff(position)
+    if len(speed) < 5 * period:
+        return False
+    speed -= speed.mean()
+    rest = without_breathing(
+        speed, np.ones(len(speed)), breathing_phasor(speed, period), period, int(period / 2), False
+    )
+
+    frequencies = np.fft.rfftfreq(4 * len(speed))[1:]
+    whole, left = (np.abs(np.fft.rfft(values * np.hanning(len(speed)), 4 * len(speed)))[1:] for values in (speed, rest))
+    orders = frequencies * period
+    in_band = (orders > 1.4) & (frequencies < fastest)
+    between = in_band & (np.abs(orders - np.round(orders)) > 0.15)
+    if not between.any():
+        return False
+
+    line = int(np.argmax(left * between))
+    large = left[line] / orders[line] > LINE_SHARE * whole[np.abs(orders - 1) < 0.3].max()
+    return bool(large and left[line] > LINE_OVER_FLOOR * np.median(left[in_band]))

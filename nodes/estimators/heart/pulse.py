@@ -1,0 +1,62 @@
+"""Noticing that a plain heartbeat has gone. Losing its rate does not show that, but losing its motion does."""
+
+import math
+import statistics
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from flowgraph import kernel
+from nodes.arrays import FloatArray
+from nodes.dsp.smoothing import moving_mean
+
+# The beat's speed is smoothed over this far to each side, twice, which leaves little of the noise.
+REACH_S = 0.06
+
+# The heartbeat's power is the median of this many measurements, and is known from FEWEST_POWERS.
+KEPT_POWERS = 30
+FEWEST_POWERS = 5
+
+# It has gone if all the motion of this long has less than GONE_SHARE of that power. A heart at 20 beats twice in it.
+WINDOW_S = 7.0
+GONE_SHARE = 0.15
+
+
+@kernel
+def _powers(speed: FloatArray, reach: int, period: float, latest: int) -> tuple[float, float]:
+    """The power that repeats from beat to beat, to which noise adds nothing, and all that of the latest samples."""
+    smooth = moving_mean(moving_mean(speed, reach), reach)[2 * reach : len(speed) - 2 * reach]
+    repeated = 0.0
+    for lag in range(int(0.95 * period), int(1.05 * period) + 2 if period else 0):
+        total = 0.0
+        for index in range(len(smooth) - lag):
+            total += smooth[index] * smooth[index + lag]
+        repeated = max(repeated, total / max(len(smooth) - lag, 1))
+    return repeated, np.var(smooth[-latest:])
+
+
+@dataclass
+class Pulse:
+    """Follows the power of the heart's motion.
+
+    Attributes:
+        moved: The person has moved since that power was last measured.
+    """
+
+    powers: list[float] = field(default_factory=list)
+    has_gone: bool = False
+    moved: bool = False
+
+    def interrupt(self, moving: bool) -> None:
+        self.has_gone, self.moved = False, self.moved or moving
+
+    def advance(self, speed: FloatArray, rate_hz: float, rate_bpm: float) -> None:
+        """Take the latest window of the heart's motion, and its rate if there is one."""
+        period, latest = 0.0 if math.isnan(rate_bpm) else 60 * rate_hz / rate_bpm, round(WINDOW_S * rate_hz)
+        repeated, power = _powers(speed, round(REACH_S * rate_hz), period, latest)
+
+        known = len(self.powers) >= FEWEST_POWERS and len(speed) >= latest
+        faint = known and power < GONE_SHARE * statistics.median(self.powers)
+        self.has_gone = faint and not period
+        if period and (self.moved or not faint):
+            self.powers, self.moved = [*([] if self.moved else self.powers[1 - KEPT_POWERS :]), repeated], False
