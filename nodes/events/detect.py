@@ -19,6 +19,10 @@ from nodes.patients import PatientName
 HYSTERESIS = 0.04
 CLEAR_AFTER_S = 5.0
 
+# A slow rate rests on few breaths, and scatters by this share. Within it, a bradypnea takes longer to clear.
+SLOW_SCATTER = 0.35
+SLOW_CLEAR_AFTER_S = 120.0
+
 # For each state that is an event: its kind, how long it must last, and how long it must be over.
 STATE_EVENTS = {
     "moving": ("movement", 1.0, 3.0),
@@ -224,7 +228,8 @@ class DetectEvents(Node, type="events.detect"):
             if sign * (row[column] - limit_bpm) > -margin_bpm:
                 episodes.confirm(kind, time_s, time_s, time_s, delay_s)
             elif math.isfinite(row[column]) or (stopped and sign > 0):
-                episodes.deny(kind, time_s, CLEAR_AFTER_S)
+                near = kind == "bradypnea" and row[column] < (1 + SLOW_SCATTER) * limit_bpm
+                episodes.deny(kind, time_s, SLOW_CLEAR_AFTER_S if near else CLEAR_AFTER_S)
             else:
                 episodes.leave(kind, time_s)
 

@@ -38,6 +38,9 @@ RANDOM_CORRELATION = 0.35
 MANY_SAMPLES = 450
 CHANCE_DEVIATIONS = 3.5
 
+# Over a tenth of a window, a random walk covers at least this share of its expected square distance.
+LEAST_WANDER = 0.15
+
 # A live sensor never repeats one value for this long.
 STUCK_S = 2.0
 
@@ -49,6 +52,11 @@ BASELINE_QUANTILE = 0.8
 USUAL_S = 120
 FEWEST_USUAL_S = 5
 
+# A second counts as at least this share of the usual, and a moving one as at most MOST_MOVING times it. So neither a
+# long apnea nor a long fit soon becomes the usual.
+LEAST_COUNTED = 0.8
+MOST_MOVING = 1.5
+
 # The deepest and fastest breathing stays below this. Anything faster is movement even if it is smooth.
 FASTEST_BREATH_RMS_MM_PER_S = 25.0
 
@@ -56,6 +64,9 @@ FASTEST_BREATH_RMS_MM_PER_S = 25.0
 LOST_ECHO_NOISE = 10.0
 # The variance that is remembered grows by at most this factor a second, so that it is the occupant's.
 NOISE_GROWTH = 1.05
+
+# Nobody gets out of bed in less time than this.
+BRIEF_S = 3
 
 # Fewest samples that show a second to be noise, and the most that its changes exceed their median by.
 FEWEST_NOISE_SAMPLES = 20
@@ -95,6 +106,10 @@ def is_random_walk(values: FloatArray) -> bool:
     changes = values[1:] - values[:-1]
     energy = changes @ changes
     if not abs(changes[1:] @ changes[:-1]) < RANDOM_CORRELATION * energy:
+        return False
+    # A heartbeat in white noise can have uncorrelated changes too, but it gets nowhere.
+    lag = len(changes) // 10
+    if np.mean((values[lag:] - values[: len(values) - lag]) ** 2) < LEAST_WANDER * lag * energy / len(changes):
         return False
     if len(changes) >= MANY_SAMPLES:
         chance = CHANCE_DEVIATIONS * energy / np.sqrt(len(changes))
@@ -196,8 +211,8 @@ class DisplacementQuality(Node, type="quality.displacement"):
             return Evidence(vital_motion=True), 1 - 1 / ratio
 
         judged = self.still_s >= PRESENCE_WINDOW_S
-        gone = no_echo or (noise > LOST_ECHO_NOISE * self.noise)
-        return Evidence(vital_motion=False if judged else None, echo=False if gone else None), 0.0
+        echo = False if noise > LOST_ECHO_NOISE * self.noise else (self.machine.disturbed_s <= BRIEF_S or None)
+        return Evidence(vital_motion=False if judged else None, echo=echo), 0.0
 
     def _is_only_noise(self, values: FloatArray) -> bool:
         long_enough = len(values) >= FEWEST_NOISE_SAMPLES
@@ -211,8 +226,11 @@ class DisplacementQuality(Node, type="quality.displacement"):
             return bool(too_fast) and _is_smooth(last_second)
 
         usual = np.sort(self.agitations, axis=0)[int(BASELINE_QUANTILE * len(self.agitations))]
-        self.agitations.append(np.minimum(latest, self.threshold * usual))
 
         # Breathing that resumes after an apnea is much faster than the heartbeat alone, but not much rougher.
         faster, rougher = latest > self.threshold * usual
-        return bool(faster and (rougher or too_fast))
+        moving = bool(faster and (rougher or too_fast))
+        self.agitations.append(
+            np.clip(latest, LEAST_COUNTED * usual, (MOST_MOVING if moving else self.threshold) * usual)
+        )
+        return moving

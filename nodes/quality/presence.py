@@ -10,7 +10,7 @@ from nodes.arrays import ComplexArray
 from nodes.dsp.iq.imbalance import gram_schmidt
 from nodes.dsp.iq.points import power
 from nodes.dsp.iq.shapes import LINE_RADII, Shape, recognise
-from nodes.quality.echo import EchoEvidence, EchoPath
+from nodes.quality.echo import TAIL_S, EchoEvidence, EchoPath
 from nodes.quality.hum import straight_tone
 from nodes.quality.state_machine import Evidence
 from nodes.quality.vital_motion import MIN_FALL, has_rhythm, step_spectrum
@@ -163,6 +163,8 @@ class Presence:
     def _remember(self, shape: Shape) -> None:
         """Keep the shape of breathing through a pause, in which only the heart is seen, and through a fading echo."""
         known = self.person
+        if known and self._disturbed and self._age_s <= TAIL_S + SHORTEST_PRESENCE_S:
+            return
         if known is None or (self._disturbed and not self._in_place):
             self.person, self._shaped_at_s = shape, self._age_s
         elif shape.length > AS_LARGE * known.length:

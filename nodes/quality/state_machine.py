@@ -4,11 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-# Vital motion must last this long before the bed counts as occupied. Less may be somebody passing.
+# Vital motion must last this long to confirm an occupant. Less may be somebody passing, or the end of a movement.
 CONFIRMED_S = 8
 
-# Nobody gets out of bed in less time than this.
-BRIEF_S = 3
 
 # What every front end's quality rows have. The last two are 1 for yes, 0 for no, and NaN for unknown.
 STATE_COLUMNS = {"state": str, "quality": float, "occupied": float, "vital_motion": float}
@@ -34,19 +32,15 @@ class BedStateMachine:
 
     Attributes:
         occupied: None where a still person can't be told from an empty bed.
-        vital_s: Seconds of vital motion since the bed was last empty.
-        disturbed_s: Seconds of movement or lost signal since the last vital motion.
+        vital_s: Seconds of vital motion since the bed was last empty, and `rested_s` since the last disturbance.
+        disturbed_s: Seconds of movement or lost signal since the occupant was last confirmed.
     """
 
     occupied: bool | None = False
     was_empty: bool = False
     vital_s: int = 0
+    rested_s: int = 0
     disturbed_s: int = 0
-
-    @property
-    def has_occupant(self) -> bool:
-        """Whether there is or may be someone to follow."""
-        return self.vital_s > 0
 
     def step(self, evidence: Evidence) -> dict[str, Any]:
         """The columns of the next row, but for `quality`."""
@@ -55,12 +49,12 @@ class BedStateMachine:
 
     def _state(self, evidence: Evidence) -> str:
         if not evidence.signal or evidence.movement:
-            self.disturbed_s += 1
-            self.was_empty = False
+            self.disturbed_s, self.rested_s, self.was_empty = self.disturbed_s + 1, 0, False
             return "moving" if evidence.signal else "no_signal"
 
         if evidence.vital_motion:
-            self.vital_s, self.disturbed_s, self.was_empty = self.vital_s + 1, 0, False
+            self.vital_s, self.rested_s, self.was_empty = self.vital_s + 1, self.rested_s + 1, False
+            self.disturbed_s = 0 if self.rested_s >= CONFIRMED_S else self.disturbed_s
             self.occupied = self.vital_s >= CONFIRMED_S
             return "measuring"
 
@@ -70,7 +64,7 @@ class BedStateMachine:
         if may_be_empty:
             return "absent" if self.was_empty else "starting"
 
-        if evidence.echo or self.disturbed_s <= BRIEF_S:
+        if evidence.echo or not self.disturbed_s:
             self.occupied = True
             return "measuring"
         if evidence.vital_motion is None:

@@ -61,8 +61,11 @@ class Beam(NamedTuple):
         echoes = self.echoes(cells)
         return np.sum(echoes[1:] * echoes[:-1].conj(), axis=1)
 
-    def misfit(self, cells: Array, among: IntArray) -> float:
-        """The moving power in some of the cells that this beam does not explain, over the power that it does."""
+    def misfit(self, cells: Array, among: IntArray, breathing: float) -> float:
+        """The moving power in some of the cells that this beam does not explain, over the power that it does.
+
+        That counts as at least the power of `breathing`, or the noise of an apnea would look like movement.
+        """
         echo, pattern = self.echoes(cells)[:, 0], self.pattern[among]
         rest = cells[:, among] - np.outer(self.radius * np.exp(1j * np.angle(echo)), pattern)
         rest -= rest.mean(axis=0)
@@ -70,7 +73,7 @@ class Beam(NamedTuple):
         explained = max(self.swing**2, np.mean(np.abs(echo - self.middle) ** 2))
         if self.measured:
             explained = max(explained, self.radius**2 / 2)
-        return float(np.vdot(rest, rest).real / len(cells) / (explained * np.vdot(pattern, pattern).real))
+        return float(np.vdot(rest, rest).real / len(cells) / max(explained * np.vdot(pattern, pattern).real, breathing))
 
 
 def form_beam(cells: Array, trust: FloatArray, longest_rad: float, earlier: Beam | None, early: bool) -> Beam | None:

@@ -43,6 +43,9 @@ FAINT = 0.01
 # After this long with vital motion and no movement, a chest is settled: its place is kept through a held breath.
 SETTLED_S = 10
 
+# What is remembered of the power of breathing decays by this factor a second.
+POWER_DECAY = 0.99
+
 # Below this share of its usual activity a settled chest is holding its breath, and too little moves to fit anew.
 HELD_BREATH = 0.25
 
@@ -76,6 +79,8 @@ class BinTracker:
 
     Attributes:
         beam: Reads the chest; None while there is none to read.
+        following: There has been vital motion since the bed was last empty.
+        is_faint: The short search has found nobody, so it takes in the whole history, where a heartbeat alone can show.
         resting: The beam, the bin and its activity when the chest last breathed at rest.
         activities: How active the chest's bin was in each second since it came to rest, held breaths apart.
         still_s: How long since the last movement died away; negative until it has.
@@ -88,6 +93,9 @@ class BinTracker:
     echo: EchoEvidence = field(default_factory=EchoEvidence)
     beam: Beam | None = None
     resting: tuple[Beam, int, float] | None = None
+    breathing_power: float = 0.0
+    following: bool = False
+    is_faint: bool = False
     bin: int = 0
     holding_breath: bool = False
     seconds_seen: int = 0
@@ -113,14 +121,15 @@ class BinTracker:
             self.history.popleft()
 
         cells = arrived.reshape(len(arrived), -1)
-        vital = self._track(cells)
-        in_view = self.beam if vital or self.machine.has_occupant else None
-        described = self._describe(in_view, cells) if in_view else {}
+        vital, agitated = self._track(cells)
+        self.following |= vital
+        described = self._describe(self.beam, cells, vital or agitated) if self.beam and self.following else {}
 
         row = {**described, **self.machine.step(self._evidence(cells, vital))}
         if row["state"] == "absent":
             self.beam, self.resting, self.motion_detector = None, None, MotionDetector(self.motion_detector.patient)
             self.activities.clear()
+            self.breathing_power, self.following = 0.0, False
         return row if row["state"] == "measuring" else row | {"quality": 0.0}
 
     def _evidence(self, cells: Array, vital: bool) -> Evidence:
@@ -132,19 +141,19 @@ class BinTracker:
             return Evidence(movement=moving, vital_motion=vital_motion, echo=False)
 
         beam, chest_bin, _ = self.resting
-        body = self._body_cells(chest_bin)
-        self.echo.note(cells[:, body], moving)
+        self.echo.note(cells, moving)
         if vital or moving:
             return Evidence(movement=moving, vital_motion=vital_motion)
 
         path = EchoPath(beam.middle, beam.radius, beam.thickness, beam.swing, beam.measured)
-        gain = float(np.linalg.norm(beam.pattern[body]))
-        in_place = self.echo.is_in_place(cells[:, body], path, beam.echoes(cells)[:, 0], gain)
+        gain = float(np.abs(beam.pattern).max())
+        in_place = self.echo.is_in_place(cells, path, beam.echoes(cells)[:, 0], gain, self._body_cells(chest_bin))
         return Evidence(vital_motion=vital_motion, echo=in_place)
 
-    def _track(self, cells: Array) -> bool:
-        """Aim at the chest, unless it is holding its breath. Return whether it shows vital motion."""
-        profiles = np.concatenate(list(self.history)[-SURVEY_S:])
+    def _track(self, cells: Array) -> tuple[bool, bool]:
+        """Aim at the chest, unless it is holding its breath. Return whether it shows vital motion, and any at all."""
+        self.is_faint = self.still_s > 0 and (self.is_faint if self.following else self.unseen_s >= LONGEST_FIT_S)
+        profiles = np.concatenate(list(self.history)[0 if self.is_faint else -SURVEY_S :])
         found = survey(profiles)
         settled = len(self.activities) >= SETTLED_S
         in_place = settled and self._on_circle(cells)
@@ -159,23 +168,25 @@ class BinTracker:
             self._aim(found, chosen)
             self.activities.append(float(found.activity[chosen]))
             self._remember_rest(usual)
-        elif not self.machine.has_occupant and self.starting:
+        elif not self.following and self.starting:
             self._aim(found, chosen)
-        elif not in_place and self.machine.has_occupant and found.agitated[self.bin] and not found.vital[self.bin]:
+        elif not in_place and self.following and found.agitated[self.bin] and not found.vital[self.bin]:
             self._start_over(MOVEMENT_TAIL_S)
-        return vital
+        return vital, bool(found.agitated[self.bin])
 
     def _remember_rest(self, usual: float) -> None:
         if self.beam and usual:
             self.resting = self.beam, self.bin, usual
             self.echo.forget()
+            power = self.beam.swing**2 * float(np.sum(np.abs(self.beam.pattern[self._body_cells(self.bin)]) ** 2))
+            self.breathing_power = max(power, POWER_DECAY * self.breathing_power)
 
     def _choose_bin(self, found: Survey, usual: float) -> int:
         """The most active bin. Someone beside the bed must outdo the occupant's breathing, even in an apnea."""
         gate = slice(self.layout.first, self.layout.stop)
         activity = found.activity * found.vital if found.vital[gate].any() else found.activity
         best = gate.start + int(activity[gate].argmax())
-        if not self.machine.has_occupant:
+        if not self.following:
             return best
 
         if self.resting and activity[best] <= TAKEOVER * self.resting[2]:
@@ -194,9 +205,9 @@ class BinTracker:
 
     def _aim(self, found: Survey, chosen: int) -> None:
         near = self.layout.around(chosen, CHEST_REACH_M)
-        arrival = not self.machine.has_occupant or self.bin not in near
+        arrival = not self.following or self.bin not in near
         if arrival and not self.starting:
-            self._start_over(MOVEMENT_TAIL_S if self.machine.has_occupant else ARRIVAL_TAIL_S)
+            self._start_over(MOVEMENT_TAIL_S if self.following else ARRIVAL_TAIL_S)
 
         bins = np.linspace(near[0], near[-1], 2 * CHEST_REACH_BINS + 1).round().astype(int)
         trust = np.zeros(self.history[-1].shape[1:])
@@ -221,13 +232,14 @@ class BinTracker:
             np.arange(channels * bins).reshape(channels, bins)[:, self.layout.around(chest_bin, BODY_REACH_M)].ravel()
         )
 
-    def _describe(self, beam: Beam, cells: Array) -> dict[str, Any]:
+    def _describe(self, beam: Beam, cells: Array, moves: bool) -> dict[str, Any]:
+        """Unless the bin `moves`, its phase may be that of noise, and shows no movement."""
         steps = np.angle(beam.turns(cells))
         slips = int(np.count_nonzero(np.abs(np.diff(steps)) > np.pi))
         excursion_mm = float(np.ptp(np.cumsum(steps))) * self.layout.mm_per_radian
-        misfit = beam.misfit(cells, self._body_cells(self.bin))
+        misfit = beam.misfit(cells, self._body_cells(self.bin), self.breathing_power)
 
-        if self.motion_detector.judge(misfit, excursion_mm, slips, self.holding_breath):
+        if moves and self.motion_detector.judge(misfit, excursion_mm, slips, self.holding_breath):
             self._start_over(MOVEMENT_TAIL_S)
         return {
             "quality": max(0.0, 1 - beam.thickness / beam.radius),

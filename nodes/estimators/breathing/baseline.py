@@ -42,6 +42,9 @@ class Baseline:
     depth: float = math.nan
     deepest: float = 0.0
     cycle_s: float = math.nan
+    longest_cycle_s: float = 0.0
+    latest_cycle_s: float = math.inf
+    _breaks_s: list[float] = field(default_factory=list)
     _depths: list[float] = field(default_factory=list)
 
     def add(self, breaths: list[Swing]) -> None:
@@ -52,23 +55,36 @@ class Baseline:
         recent = [swing for swing in self.swings if swing.end_s > new[-1].end_s - RECENT_S]
         self.swings = (recent or self.swings[-FIRST_SWINGS:]) + new
         if len(self.swings) >= FIRST_SWINGS:
-            self.cycle_s = _cycle_s(self.swings[-PACE_SWINGS:])
+            cycles_s = _cycles_s(self.swings[-PACE_SWINGS:])
+            self.cycle_s, self.longest_cycle_s = statistics.median(cycles_s), max(cycles_s)
+            self.latest_cycle_s = statistics.median(cycles_s[-3:])
             self._learn_depth(next_step=new[-1].end_s // LONG_STEP_S != kept_s // LONG_STEP_S)
 
-    def rate_bpm(self, from_s: float, time_s: float) -> float:
-        """The mean rate of the latest breaths since a time; NaN if they are too few."""
-        rates = []
-        for sign in (-1, 1):
-            times_s = [swing.middle_s for swing in self.swings if sign * swing.size > 0 and swing.start_s >= from_s]
-            count = max(FEWEST_CYCLES, sum(middle_s > time_s - RATE_WINDOW_S for middle_s in times_s))
-            if len(times_s := times_s[-count - 1 :]) > FEWEST_CYCLES:
-                rates.append(60 * (len(times_s) - 1) / (times_s[-1] - times_s[0]))
-        return statistics.fmean(rates) if rates else math.nan
+    def note_break(self, time_s: float) -> None:
+        """Breaths may have been missed now, or have stopped. The cycle across this is not counted."""
+        if not self._breaks_s or (self.swings and self._breaks_s[-1] < self.swings[-1].middle_s):
+            self._breaks_s = [*self._breaks_s[-PACE_SWINGS:], time_s]
+
+    def rate_bpm(self, time_s: float) -> float:
+        """The mean rate of the latest whole cycles; NaN if they are too few, or none is since the last break."""
+        cycles_s: list[float] = []
+        for index in range(len(self.swings) - 1, 1, -1):
+            earlier, later = self.swings[index - 2], self.swings[index]
+            if len(cycles_s) >= 2 * FEWEST_CYCLES and later.middle_s < time_s - RATE_WINDOW_S:
+                break
+            if any(
+                earlier.middle_s < break_s and (break_s < later.middle_s or not cycles_s) for break_s in self._breaks_s
+            ):
+                if not cycles_s:
+                    return math.nan
+            elif earlier.size * later.size > 0 > later.size * self.swings[index - 1].size:
+                cycles_s.append(later.middle_s - earlier.middle_s)
+        return 60 / statistics.fmean(cycles_s) if len(cycles_s) >= 2 * FEWEST_CYCLES - 2 else math.nan
 
     def quickening(self) -> float:
         """How many times faster the latest breaths are than the earliest."""
         enough = len(self.swings) >= PACE_SWINGS
-        return _cycle_s(self.swings[:PACE_SWINGS]) / _cycle_s(self.swings[-5:]) if enough else 1.0
+        return statistics.median(_cycles_s(self.swings[:PACE_SWINGS])) / self.latest_cycle_s if enough else 1.0
 
     def _learn_depth(self, next_step: bool) -> None:
         sizes = [abs(swing.size) for swing in self.swings if swing.start_s > self.moved_s]
@@ -85,7 +101,5 @@ class Baseline:
         self.deepest, self.is_outdated = max(self.deepest * settled, self.depth), False
 
 
-def _cycle_s(swings: list[Swing]) -> float:
-    return statistics.median(
-        later.middle_s - earlier.middle_s for earlier, later in zip(swings, swings[2:], strict=False)
-    )
+def _cycles_s(swings: list[Swing]) -> list[float]:
+    return [later.middle_s - earlier.middle_s for earlier, later in zip(swings, swings[2:], strict=False)]

@@ -39,11 +39,14 @@ SAMPLES_PER_BREATH = 10
 # No rate is shown in a pause of this many breaths, and after one the window starts again.
 LONG_PAUSE_BREATHS = 2.0
 
-# The rate of the rhythm stands if the count of the breaths is within this share of it.
-AGREEMENT = 0.15
+# The rate of the rhythm and the count of the breaths are averaged if they are within this share. Else the surer stands.
+AGREEMENT = 0.05
 
-# The confidence of a rate that rests on the count alone.
-COUNTED_CONFIDENCE = 0.5
+# A rhythm this many times faster than the latest breaths is not theirs.
+FASTEST_OVER_BREATHS = 1.8
+
+# The confidence of the count (fit on bidmc-icu and pics-preterm).
+COUNTED_CONFIDENCE = 0.45
 
 # The columns beyond those of any rate, for the heart and for events. Times are on the rows' clock.
 EVENT_COLUMNS = (
@@ -125,11 +128,6 @@ class Breathing(Node, type="estimate.breathing"):
         return -math.inf
 
     @state
-    def counted_from_s(self) -> float:
-        """Since when no breath can have been missed."""
-        return -math.inf
-
-    @state
     def band_pass(self) -> SectionFilter:
         return SectionFilter(self.sections)
 
@@ -157,7 +155,7 @@ class Breathing(Node, type="estimate.breathing"):
 
     def _measure(self, still: Still, quality: Row) -> dict[str, float]:
         if still.state == "absent":
-            self.tracker, self.counted_from_s = BreathTracker.start(self.patient, self.coarse.rate_hz), still.time_s
+            self.tracker = BreathTracker.start(self.patient, self.coarse.rate_hz)
         tracker, rate_hz = self.tracker, self.chest.rate_hz
 
         # A twitch is left out of the rate's window, but breaths are sought only after it.
@@ -165,7 +163,6 @@ class Breathing(Node, type="estimate.breathing"):
         unbroken = still.speed if whole else still.speed[np.flatnonzero(still.usable < 1)[-1] + 1 :]
         if len(unbroken) < max(SHORTEST_LOOK_S * rate_hz, 8):
             tracker.interrupt(still.time_s, moving=still.state == "moving")
-            self.counted_from_s = still.time_s
         else:
             noise = white_noise(unbroken[-self.chest.samples(NOISE_WINDOW_S) :]) / math.sqrt(self.factor)
             millimetres = quality.get("millimetres", self.chest.unit == "mm")
@@ -175,7 +172,7 @@ class Breathing(Node, type="estimate.breathing"):
             "occupied": quality.get("occupied", float(still.state != "absent")),
             "vital_motion": quality.get("vital_motion", math.nan),
             "depth": tracker.depth,
-            "depth_from_s": still.time_s - max(tracker.cycle_s, tracker.patient.shortest_pause_s),
+            "depth_from_s": still.time_s - tracker.depth_window_s,
             "cycle_s": tracker.cycle_s,
             "breath_s": tracker.breath_s,
             "resumed_s": tracker.resumed_s,
@@ -196,21 +193,28 @@ class Breathing(Node, type="estimate.breathing"):
         if (
             not len(still.speed)
             or tracker.breath_s < 0
-            or paused_s > LONG_PAUSE_BREATHS * (tracker.cycle_s or math.inf)
+            or paused_s > LONG_PAUSE_BREATHS * (tracker.cycle_s or SHORTEST_RATE_S)
         ):
             self.rhythm = Rhythm()
             if paused_s > RATE_WINDOW_S / 3 and tracker.shallow_s < time_s - tracker.rest_s:
-                self.resumed_s = self.counted_from_s = time_s
+                self.resumed_s = time_s
+                tracker.baseline.note_break(time_s)
             return {}
 
         last_s = min(RATE_WINDOW_S, time_s - self.resumed_s, len(still.speed) / self.chest.rate_hz)
         if last_s < RATE_WINDOW_S - 1 or not self.rhythm.confidence or round(time_s) % REFRESH_S == 0:
             self.rhythm = self._rhythm(still.speed, last_s)
 
+        # In shallow breathing the strongest rhythm may be the heart's.
         rate_bpm, confidence = self.rhythm
-        counted_bpm = tracker.baseline.rate_bpm(self.counted_from_s, time_s)
+        if rate_bpm * tracker.baseline.latest_cycle_s / 60 > FASTEST_OVER_BREATHS and tracker.cycle_s:
+            rate_bpm, confidence = Rhythm()
         row = {"rhythm_bpm": rate_bpm}
-        if not confidence >= self.min_confidence or abs(rate_bpm / counted_bpm - 1) > AGREEMENT:
+
+        counted_bpm = tracker.baseline.rate_bpm(time_s)
+        if abs(rate_bpm / counted_bpm - 1) < AGREEMENT:
+            rate_bpm, confidence = (rate_bpm + counted_bpm) / 2, max(confidence, COUNTED_CONFIDENCE)
+        elif confidence < COUNTED_CONFIDENCE and math.isfinite(counted_bpm):
             rate_bpm, confidence = counted_bpm, COUNTED_CONFIDENCE
         breathes = time_s - tracker.breath_s < max(SHORTEST_RATE_S, LONG_PAUSE_BREATHS * 60 / rate_bpm)
         if breathes and math.isfinite(rate_bpm) and confidence >= self.min_confidence:

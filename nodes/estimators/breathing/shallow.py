@@ -30,20 +30,31 @@ UNEVEN = (2.0, 4.0)
 # A rhythm within this factor of the person's pace carries on their breathing.
 SAME_PACE = 1.25
 
+# After a long pause, breathing at another pace is the same person's from this share of the usual depth.
+RESUMED_SHARE = 0.3
+
 # No heartbeat is as large as this share of the person's breaths.
 LARGEST_BEAT_SHARE = 0.55
 
 # A second rhythm is a line this many times the median amplitude of the spectrum, and this share of the first rhythm.
 LINE_OVER_FLOOR = 5.0
-LINE_SHARE = 0.03
+LINE_SHARE = 0.05
+FEWEST_LINE_CYCLES = 7
 
 
 class Known(NamedTuple):
-    """The person's usual depth and cycle, NaN before any breath; whether they have moved since; and the scale."""
+    """What is known of the person. The usual depth and cycle are NaN before any breath.
+
+    Attributes:
+        deepest: The highest that the usual depth has been, unless they have moved since.
+        has_stopped: They have not breathed for so long that it takes more to show that they do.
+    """
 
     depth: float
+    deepest: float
     cycle_s: float
     has_moved: bool
+    has_stopped: bool
     millimetres: bool
 
 
@@ -62,7 +73,7 @@ class Run(NamedTuple):
 def shallow_run(chest: Chest, least: float, known: Known, patient: Patient) -> Run | None:
     """The most convincing rhythm at the end of the motion that is not the heart's, and whose swings exceed `least`."""
     runs = []
-    if known.depth > 0:
+    if known.depth > 0 and not known.has_stopped:
         run = _latest_run(
             chest.swings(chest.smooth, max(chest.floor, SHALLOW_SHARE * known.depth)), chest.end_s, UNEVEN
         )
@@ -82,7 +93,8 @@ def shallow_run(chest: Chest, least: float, known: Known, patient: Patient) -> R
 
 def _is_another_persons(run: Run, known: Known) -> bool:
     """Without a movement, breathing does not become both faint and of another pace."""
-    return run.depth < SHALLOW_SHARE * known.depth and not known.has_moved and not run.keeps_pace(known)
+    faint = run.depth < (RESUMED_SHARE if known.has_stopped else SHALLOW_SHARE) * known.depth
+    return faint and not known.has_moved and not run.keeps_pace(known)
 
 
 def _usual_range(values: FloatArray, length: int) -> float:
@@ -119,17 +131,18 @@ def _is_heart(run: Run, chest: Chest, known: Known, patient: Patient) -> bool:
 
     light = chest.since(run.swings[0].start_s).light
     size = _usual_range(light, round(run.cycle_s * chest.rate_hz))
-    if size > LARGEST_BEAT_SHARE * known.depth or run.keeps_pace(known):
+    largest = patient.largest_beat_mm if known.millimetres else math.inf
+    if size > (largest if first_sight else LARGEST_BEAT_SHARE * known.deepest) or run.keeps_pace(known):
         return False
-    if (known.millimetres and size > patient.largest_beat_mm) and first_sight:
-        return False
+    if known.has_stopped and not first_sight:
+        return True
     return not _has_second_rhythm(light, run.cycle_s * chest.rate_hz, patient.heart_band_hz[1] / chest.rate_hz)
 
 
 def _has_second_rhythm(position: FloatArray, period: float, fastest: float) -> bool:
     """Whether a faster line is left once all that repeats with the period is taken out. Frequencies are per sample."""
     speed = np.diff(position)
-    if len(speed) < 5 * period:
+    if len(speed) < FEWEST_LINE_CYCLES * period:
         return False
     speed -= speed.mean()
     rest = without_breathing(
@@ -140,7 +153,7 @@ def _has_second_rhythm(position: FloatArray, period: float, fastest: float) -> b
     whole, left = (np.abs(np.fft.rfft(values * np.hanning(len(speed)), 4 * len(speed)))[1:] for values in (speed, rest))
     orders = frequencies * period
     in_band = (orders > 1.4) & (frequencies < fastest)
-    between = in_band & (np.abs(orders - np.round(orders)) > 0.15)
+    between = in_band & (np.abs(orders - np.round(orders)) > max(0.15, 2 * period / len(speed)))
     if not between.any():
         return False
 

@@ -25,7 +25,7 @@ FULL_SHARE = 0.3
 SLOW_BREATH_SHARE = 0.8
 
 # Before the usual depth is known, a swing must be this many times the floor, and FULL_SHARE of the last FIRST_RANGE_S.
-FIRST_OVER_FLOOR = 2.0
+FIRST_OVER_FLOOR = 4.0
 FIRST_RANGE_S = 10.0
 
 # With this share of the swings that it needs, a rhythm may yet prove to be breathing.
@@ -42,6 +42,9 @@ HELD_S = 3.0
 
 # A rest between two breaths lasts up to this share of a cycle.
 REST_SHARE = 0.6
+
+# After this long without a breath or a movement, only an even rhythm counts among small swings.
+STOPPED_S = 25.0
 
 # The edge of a movement may reach this far beyond the seconds that are marked.
 EDGE_S = 1.0
@@ -110,6 +113,11 @@ class BreathTracker:
         return max(self.patient.shortest_pause_s, REST_SHARE * self.cycle_s)
 
     @property
+    def depth_window_s(self) -> float:
+        """Long enough to hold a breath, however uneven they are."""
+        return max(self.patient.shortest_pause_s, min(self.baseline.longest_cycle_s, 1.5 * self.cycle_s))
+
+    @property
     def is_paused(self) -> bool:
         return self.pause is not None and (self.pause.is_sure or self.pause.quiet_s >= self.rest_s)
 
@@ -117,6 +125,7 @@ class BreathTracker:
         """Let a second pass in which the chest can't be seen."""
         self.depth = math.nan
         self.stillness.interrupt()
+        self.baseline.note_break(time_s)
         if self.pause:
             self.pause.earlier_s = self.pause.still_s
         if moving:
@@ -126,7 +135,9 @@ class BreathTracker:
     def advance(self, position: FloatArray, time_s: float, noise: float, millimetres: bool) -> None:
         """Take the unbroken motion up to `time_s`, and the standard deviation of its white noise."""
         baseline, rate_hz = self.baseline, self.stillness.rate_hz
-        width_s = min(WIDTH_SHARE * (self.cycle_s or math.inf), self.patient.longest_width_s)
+        width_s = min(
+            WIDTH_SHARE * min(self.cycle_s or math.inf, baseline.latest_cycle_s), self.patient.longest_width_s
+        )
         chest = Chest.of(position, rate_hz, time_s, width_s, noise).since(baseline.moved_s + EDGE_S)
         if len(chest.smooth) < rate_hz:
             return
@@ -180,7 +191,10 @@ class BreathTracker:
 
     def _seek_rhythm(self, quiet: Chest, millimetres: bool) -> None:
         baseline = self.baseline
-        known = Known(baseline.depth, baseline.cycle_s, baseline.is_outdated, millimetres)
+        has_stopped = quiet.end_s - max(self.breath_s, baseline.moved_s) > STOPPED_S
+        known = Known(
+            baseline.depth, baseline.deepest, baseline.cycle_s, baseline.is_outdated, has_stopped, millimetres
+        )
         run = shallow_run(quiet, max(FAINTEST_SHARE * baseline.deepest, 1e-300), known, self.patient)
         if run and run.progress >= PROMISING:
             self.shallow_s = quiet.end_s
@@ -200,7 +214,7 @@ class BreathTracker:
 
     def _follow_pause(self, chest: Chest, swings: list[Swing], judged: bool) -> None:
         quiet_from_s = max(chest.start_s, self.breath_s, swings[-1].end_s if swings else -math.inf)
-        if self.pause and not self.pause.is_sure and swings and swings[-1].end_s > self.pause.end_s:
+        if self.pause and not self.is_paused and swings and swings[-1].end_s > self.pause.end_s:
             self.pause = None
         elif self.pause and swings and swings[-1].end_s > chest.end_s - 1 and not self.stillness.length_s:
             self.pause.shifting_s += 1
@@ -219,7 +233,7 @@ class BreathTracker:
             pause.end_s = chest.end_s
 
     def _depth(self, chest: Chest) -> float:
-        cycle = round(max(self.cycle_s, self.patient.shortest_pause_s) * chest.rate_hz)
+        cycle = round(self.depth_window_s * chest.rate_hz)
         if self.baseline.is_outdated or cycle > len(chest.smooth):
             return math.nan
         latest = chest.smooth[-cycle:]

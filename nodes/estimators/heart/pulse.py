@@ -21,18 +21,21 @@ FEWEST_POWERS = 5
 WINDOW_S = 7.0
 GONE_SHARE = 0.15
 
+# Motion that repeats from beat to beat with this correlation is a heartbeat, however faint.
+BEATING_CORRELATION = 0.5
+
 
 @kernel
-def _powers(speed: FloatArray, reach: int, period: float, latest: int) -> tuple[float, float]:
-    """The power that repeats from beat to beat, to which noise adds nothing, and all that of the latest samples."""
+def _powers(speed: FloatArray, reach: int, period: float) -> tuple[float, float]:
+    """The power that repeats from beat to beat, to which noise adds nothing, and all the power."""
     smooth = moving_mean(moving_mean(speed, reach), reach)[2 * reach : len(speed) - 2 * reach]
-    repeated = 0.0
-    for lag in range(int(0.95 * period), int(1.05 * period) + 2 if period else 0):
+    mean, repeated = smooth.mean(), 0.0
+    for lag in range(int(0.95 * period), min(int(1.05 * period) + 2, len(smooth))):
         total = 0.0
         for index in range(len(smooth) - lag):
-            total += smooth[index] * smooth[index + lag]
-        repeated = max(repeated, total / max(len(smooth) - lag, 1))
-    return repeated, np.var(smooth[-latest:])
+            total += (smooth[index] - mean) * (smooth[index + lag] - mean)
+        repeated = max(repeated, total / (len(smooth) - lag))
+    return repeated, np.var(smooth)
 
 
 @dataclass
@@ -44,6 +47,7 @@ class Pulse:
     """
 
     powers: list[float] = field(default_factory=list)
+    period_s: float = 0.0
     has_gone: bool = False
     moved: bool = False
 
@@ -52,11 +56,14 @@ class Pulse:
 
     def advance(self, speed: FloatArray, rate_hz: float, rate_bpm: float) -> None:
         """Take the latest window of the heart's motion, and its rate if there is one."""
-        period, latest = 0.0 if math.isnan(rate_bpm) else 60 * rate_hz / rate_bpm, round(WINDOW_S * rate_hz)
-        repeated, power = _powers(speed, round(REACH_S * rate_hz), period, latest)
+        has_rate, latest = math.isfinite(rate_bpm), round(WINDOW_S * rate_hz)
+        self.period_s = 60 / rate_bpm if has_rate else self.period_s
+        if len(speed) < latest or not self.period_s:
+            return
 
-        known = len(self.powers) >= FEWEST_POWERS and len(speed) >= latest
-        faint = known and power < GONE_SHARE * statistics.median(self.powers)
-        self.has_gone = faint and not period
-        if period and (self.moved or not faint):
+        repeated, power = _powers(speed[-latest:], round(REACH_S * rate_hz), self.period_s * rate_hz)
+        beating = repeated > BEATING_CORRELATION * power
+        faint = len(self.powers) >= FEWEST_POWERS and power < GONE_SHARE * statistics.median(self.powers)
+        self.has_gone = faint and not beating
+        if has_rate and (beating or not faint):
             self.powers, self.moved = [*([] if self.moved else self.powers[1 - KEPT_POWERS :]), repeated], False
