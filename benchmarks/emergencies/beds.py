@@ -111,7 +111,7 @@ def judge(case, kind, results):
         delays_s[due.kinds.split()[0]] = raised_s[0] - due.onset_s
         if due.until_s and not is_open[(times_s >= raised_s[0]) & (times_s <= due.until_s)].all():
             faults.append(f"{due.kinds} not held")
-        elif due.until_s and sum(event["kind"] in kinds for event in events) > 1:
+        elif due.until_s and any(sum(event["kind"] == name for event in events) > 1 for name in kinds):
             faults.append(f"{due.kinds} in pieces")
 
     if case.rate_from_s is not None:

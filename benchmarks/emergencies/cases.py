@@ -68,7 +68,7 @@ BREATHING = (
         (held("bradypnea", 480, 30, 780),),
         allowed="apnea",
         rate_from_s=480,
-        settings=(("breathing_bpm", 14),),
+        settings=(("breathing_bpm", 14), ("depth_mm", 3)),
     ),
     Case(
         "Sepsis: 38 shallow breaths",

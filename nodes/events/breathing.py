@@ -34,6 +34,9 @@ HYPOPNEA_SHARE = 0.65
 # Depth at which it ends.
 RECOVERED_SHARE = 0.8
 
+# Breaths that have just become this many times faster are shallower for that.
+QUICKENED = 1.5
+
 
 @dataclass
 class BreathingEvents:
@@ -116,16 +119,16 @@ class BreathingEvents:
             return
 
         after_s = max(PATIENTS[self.patient].apnea_after_s, 2 * row["cycle_s"])
-        episode = episodes.open.get("hypopnea")
+        episode, quickened = episodes.open.get("hypopnea"), row["latest_bpm"] * row["cycle_s"] / 60 > QUICKENED
         if row["depth"] > RECOVERED_SHARE or math.isnan(row["depth"]):
             self.recovering = False
-            if episode and not episode.raised and episode.end_s - episode.start_s >= after_s:
+            if episode and not episode.raised and episode.end_s - episode.start_s >= after_s and not quickened:
                 episodes.confirm("hypopnea", time_s, episode.start_s, episode.end_s, 0.0)
             else:
                 episodes.deny("hypopnea", time_s)
         elif not self.recovering and (row["depth"] < HYPOPNEA_SHARE or episode):
-            may_be_apnea = math.isfinite(row["pause_start_s"])
-            episodes.confirm("hypopnea", time_s, row["depth_from_s"], time_s, math.inf if may_be_apnea else after_s)
+            undecided = math.isfinite(row["pause_start_s"]) or row["breath_s"] < time_s - row["cycle_s"] or quickened
+            episodes.confirm("hypopnea", time_s, row["depth_from_s"], time_s, math.inf if undecided else after_s)
 
     def _periodic(self, episodes: Episodes, time_s: float, row: Row) -> None:
         pattern: Dips | Pauses

@@ -55,7 +55,11 @@ FEWEST_USUAL_S = 5
 # A second counts as at least this share of the usual, and a moving one as at most MOST_MOVING times it. So neither a
 # long apnea nor a long fit soon becomes the usual.
 LEAST_COUNTED = 0.8
-MOST_MOVING = 1.5
+MOST_MOVING = 1.2
+
+# A movement goes on down to this share of the threshold. A rough one needs only ROUGH_SPEED_SHARE of it in speed.
+GOES_ON_SHARE = 0.7
+ROUGH_SPEED_SHARE = 0.6
 
 # The deepest and fastest breathing stays below this. Anything faster is movement even if it is smooth.
 FASTEST_BREATH_RMS_MM_PER_S = 25.0
@@ -228,8 +232,8 @@ class DisplacementQuality(Node, type="quality.displacement"):
         usual = np.sort(self.agitations, axis=0)[int(BASELINE_QUANTILE * len(self.agitations))]
 
         # Breathing that resumes after an apnea is much faster than the heartbeat alone, but not much rougher.
-        faster, rougher = latest > self.threshold * usual
-        moving = bool(faster and (rougher or too_fast))
+        faster, rougher = latest / (usual + 1e-300) / (self.threshold * (1 if self.still_s else GOES_ON_SHARE))
+        moving = bool((rougher > 1 and faster > ROUGH_SPEED_SHARE) or (faster > 1 and too_fast))
         self.agitations.append(
             np.clip(latest, LEAST_COUNTED * usual, (MOST_MOVING if moving else self.threshold) * usual)
         )

@@ -172,7 +172,7 @@ class BinTracker:
             self._aim(found, chosen)
         elif not in_place and self.following and found.agitated[self.bin] and not found.vital[self.bin]:
             self._start_over(MOVEMENT_TAIL_S)
-        return vital, bool(found.agitated[self.bin])
+        return vital, bool(found.agitated[self.layout.around(self.bin, CHEST_REACH_M)].any())
 
     def _remember_rest(self, usual: float) -> None:
         if self.beam and usual:

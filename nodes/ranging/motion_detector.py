@@ -1,5 +1,6 @@
 """Telling body movement from breathing, by what is usual for the person in view."""
 
+import math
 from collections import deque
 from dataclasses import dataclass, field
 
@@ -23,6 +24,11 @@ SLIPS = 3
 # A movement goes on until it has fallen to this share of what would have begun one.
 CALMED = 0.7
 
+# After the first FEWEST_S, a moving second counts as at most this many times the usual, so a fit does not become that.
+MOST_MOVING = 1.2
+FEWEST_S = 10
+LEAST_MISFIT = 0.01
+
 
 @dataclass
 class MotionDetector:
@@ -32,9 +38,7 @@ class MotionDetector:
 
     def judge(self, misfit: float, excursion_mm: float, slips: int, holding_breath: bool) -> bool:
         """Take the figures of one second, and say whether the body moved in it. A held breath is not what is usual."""
-        if not (holding_breath and self.recent):
-            self.recent.append((misfit, excursion_mm))
-        misfits, excursions_mm = np.sort(self.recent, axis=0).T
+        misfits, excursions_mm = np.sort(self.recent or [(misfit, excursion_mm)], axis=0).T
 
         # The upper quartile stands for breathing even when much of the time was apnea.
         usual_mm = excursions_mm[len(excursions_mm) * 3 // 4]
@@ -44,4 +48,13 @@ class MotionDetector:
             slips / SLIPS,
         )
         self.moving = bool(level >= (CALMED if self.moving else 1))
+
+        most = MOST_MOVING if self.moving and len(self.recent) >= FEWEST_S else math.inf
+        if not (holding_breath and self.recent):
+            self.recent.append(
+                (
+                    min(misfit, most * (misfits[len(misfits) // 2] + LEAST_MISFIT)),
+                    min(excursion_mm, most * (usual_mm + 1e-3)),
+                )
+            )
         return self.moving

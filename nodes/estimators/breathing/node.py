@@ -50,7 +50,17 @@ COUNTED_CONFIDENCE = 0.45
 
 # The columns beyond those of any rate, for the heart and for events. Times are on the rows' clock.
 EVENT_COLUMNS = (
-    *("depth", "depth_from_s", "cycle_s", "breath_s", "resumed_s", "shallow_s", "occupied", "vital_motion"),
+    *(
+        "depth",
+        "depth_from_s",
+        "latest_bpm",
+        "cycle_s",
+        "breath_s",
+        "resumed_s",
+        "shallow_s",
+        "occupied",
+        "vital_motion",
+    ),
     *("pause_start_s", "pause_end_s", "pause_s", "pause_still_s", "pause_after_movement"),
 )
 COLUMNS = {**RATE.columns, "rhythm_bpm": float, **dict.fromkeys(EVENT_COLUMNS, float)}
@@ -173,6 +183,7 @@ class Breathing(Node, type="estimate.breathing"):
             "vital_motion": quality.get("vital_motion", math.nan),
             "depth": tracker.depth,
             "depth_from_s": still.time_s - tracker.depth_window_s,
+            "latest_bpm": 0.0 if tracker.is_paused else 60 / tracker.baseline.latest_cycle_s,
             "cycle_s": tracker.cycle_s,
             "breath_s": tracker.breath_s,
             "resumed_s": tracker.resumed_s,

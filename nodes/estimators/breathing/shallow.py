@@ -36,6 +36,9 @@ RESUMED_SHARE = 0.3
 # No heartbeat is as large as this share of the person's breaths.
 LARGEST_BEAT_SHARE = 0.55
 
+# Smoothing leaves this share of a breath, which is rounded, and less of a beat.
+ROUNDED_SHARE = 0.62
+
 # A second rhythm is a line this many times the median amplitude of the spectrum, and this share of the first rhythm.
 LINE_OVER_FLOOR = 5.0
 LINE_SHARE = 0.05
@@ -132,9 +135,12 @@ def _is_heart(run: Run, chest: Chest, known: Known, patient: Patient) -> bool:
     light = chest.since(run.swings[0].start_s).light
     size = _usual_range(light, round(run.cycle_s * chest.rate_hz))
     largest = patient.largest_beat_mm if known.millimetres else math.inf
-    if size > (largest if first_sight else LARGEST_BEAT_SHARE * known.deepest) or run.keeps_pace(known):
+    if size > (largest if first_sight else LARGEST_BEAT_SHARE * known.deepest):
         return False
-    if known.has_stopped and not first_sight:
+    smooth_size = _usual_range(chest.smooth[-len(light) :], round(run.cycle_s * chest.rate_hz))
+    if run.keeps_pace(known) and smooth_size > ROUNDED_SHARE * size:
+        return False
+    if known.has_stopped and not first_sight and not run.keeps_pace(known):
         return True
     return not _has_second_rhythm(light, run.cycle_s * chest.rate_hz, patient.heart_band_hz[1] / chest.rate_hz)
 

@@ -25,7 +25,7 @@ LIGHT_S = 0.2
 NOISE_DEVIATIONS = 7.0
 
 # It must also exceed this share of the RMS motion that smoothing takes out, which is mostly the heart's.
-HEART_SHARE = 0.7
+HEART_SHARE = 0.9
 HEART_WINDOW_S = 5.0
 
 

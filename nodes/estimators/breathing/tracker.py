@@ -25,7 +25,7 @@ FULL_SHARE = 0.3
 SLOW_BREATH_SHARE = 0.8
 
 # Before the usual depth is known, a swing must be this many times the floor, and FULL_SHARE of the last FIRST_RANGE_S.
-FIRST_OVER_FLOOR = 4.0
+FIRST_OVER_FLOOR = 3.0
 FIRST_RANGE_S = 10.0
 
 # With this share of the swings that it needs, a rhythm may yet prove to be breathing.

@@ -16,6 +16,9 @@ from nodes.estimators.still_windows import Still, StillWindows
 from nodes.kinds import BEATS, DISPLACEMENT, QUALITY, RATE
 from nodes.patients import PATIENTS, PatientName
 
+# A rate within this share of that of the latest breaths is theirs, which have quickened before their rate has.
+ON_BREATHING = 0.12
+
 
 class Heart(Node, type="estimate.heart"):
     """The default heart rate over the last 15 s, and the time of each beat.
@@ -97,7 +100,12 @@ class Heart(Node, type="estimate.heart"):
         """A movement can take the heart out of view. After one, it has gone only if breathing has too."""
         if self.pulse.has_gone and (not self.pulse.moved or breathing.get("pause_start_s", math.nan) >= 0):
             return {"pulse": 0.0}
-        return {**self.monitor.reading, "pulse": 1.0} if self.monitor.reading else {}
+        if (
+            not self.monitor.reading
+            or abs(breathing.get("latest_bpm", 0) / self.monitor.reading["rate_bpm"] - 1) < ON_BREATHING
+        ):
+            return {}
+        return {**self.monitor.reading, "pulse": 1.0}
 
     def _features(self, still: Still, breathing_bpm: float) -> Features | None:
         if np.count_nonzero(still.usable) < self.chest.samples(SHORTEST_S):

@@ -22,15 +22,19 @@ WINDOW_S = 7.0
 GONE_SHARE = 0.15
 
 # Motion that repeats from beat to beat with this correlation is a heartbeat, however faint.
-BEATING_CORRELATION = 0.5
+BEATING_CORRELATION = 0.55
+
+# The lags that are tried: shares of the period if there is a rate, and else any that a heart can have.
+PERIOD_SHARES = (0.95, 1.05)
+PERIODS_S = (0.4, 2.0)
 
 
 @kernel
-def _powers(speed: FloatArray, reach: int, period: float) -> tuple[float, float]:
+def _powers(speed: FloatArray, reach: int, shortest: float, longest: float) -> tuple[float, float]:
     """The power that repeats from beat to beat, to which noise adds nothing, and all the power."""
     smooth = moving_mean(moving_mean(speed, reach), reach)[2 * reach : len(speed) - 2 * reach]
     mean, repeated = smooth.mean(), 0.0
-    for lag in range(int(0.95 * period), min(int(1.05 * period) + 2, len(smooth))):
+    for lag in range(int(shortest), min(int(longest) + 2, len(smooth) // 2)):
         total = 0.0
         for index in range(len(smooth) - lag):
             total += (smooth[index] - mean) * (smooth[index + lag] - mean)
@@ -47,7 +51,6 @@ class Pulse:
     """
 
     powers: list[float] = field(default_factory=list)
-    period_s: float = 0.0
     has_gone: bool = False
     moved: bool = False
 
@@ -57,11 +60,13 @@ class Pulse:
     def advance(self, speed: FloatArray, rate_hz: float, rate_bpm: float) -> None:
         """Take the latest window of the heart's motion, and its rate if there is one."""
         has_rate, latest = math.isfinite(rate_bpm), round(WINDOW_S * rate_hz)
-        self.period_s = 60 / rate_bpm if has_rate else self.period_s
-        if len(speed) < latest or not self.period_s:
+        if len(speed) < latest or not (has_rate or self.powers):
             return
 
-        repeated, power = _powers(speed[-latest:], round(REACH_S * rate_hz), self.period_s * rate_hz)
+        periods_s = (PERIOD_SHARES[0] * 60 / rate_bpm, PERIOD_SHARES[1] * 60 / rate_bpm) if has_rate else PERIODS_S
+        repeated, power = _powers(
+            speed[-latest:], round(REACH_S * rate_hz), periods_s[0] * rate_hz, periods_s[1] * rate_hz
+        )
         beating = repeated > BEATING_CORRELATION * power
         faint = len(self.powers) >= FEWEST_POWERS and power < GONE_SHARE * statistics.median(self.powers)
         self.has_gone = faint and not beating
