@@ -38,6 +38,12 @@ METHODS = {"arc": "arctangent", "line": "linear", "blob": "rotation"}
 # A blob's size is let down this slowly, so that a pause is not scaled up into breathing.
 BLOB_DECAY_PER_S = 0.97
 
+# A blob below this share of the radius is the noise of a still chest, and is not scaled up at all, unless its steps of
+# SMOOTH_STEP_S have this correlation.
+NOISE_SHARE = 0.25
+SMOOTH_STEP_S = 0.05
+SMOOTH_CORRELATION = 0.35
+
 # Heart sounds lie above this. In a blob they point a new way at each beat, so they bypass the rotation.
 SOUNDS_HZ = 15.0
 
@@ -176,11 +182,18 @@ class Automatic(Node, type="demodulate.auto"):
         """The I/Q length of a radian. It is kept steady, since a change would look like a change of depth."""
         if shape.arc:
             return shape.arc.ellipse.radius
+        if shape.form == "blob" and shape.residual < NOISE_SHARE * self.radius and not self._moves_smoothly():
+            return self.radius
         if shape.form == "blob":
             same = self.shape is not None and len(self.tracker.seconds) > SETTLED_S
             return max(shape.residual, BLOB_DECAY_PER_S * self.radius if same else 0.0)
         settled = self.shape is not None and self.shape.form == "line" and len(self.tracker.seconds) >= SETTLED_S
         return max(self.radius, shape.length if settled else LINE_RADII * shape.length)
+
+    def _moves_smoothly(self) -> bool:
+        """Whether each step tends to go on as the last did, which those of noise and of a random drift do not."""
+        steps = np.diff(np.concatenate(self.tracker.seconds)[:: max(1, round(SMOOTH_STEP_S * self.input.rate_hz))])
+        return bool(np.vdot(steps[1:], steps[:-1]).real > SMOOTH_CORRELATION * np.vdot(steps, steps).real)
 
     def _begin_sounds(self, latest: complex) -> None:
         low, high = self.crossover

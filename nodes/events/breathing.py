@@ -34,6 +34,9 @@ HYPOPNEA_SHARE = 0.65
 # Depth at which it ends.
 RECOVERED_SHARE = 0.8
 
+# One that fell below this share is raised even if it is over before it is known not to be an apnea.
+DEEP_SHARE = 0.4
+
 # Breaths that have just become this many times faster are shallower for that.
 QUICKENED = 1.5
 
@@ -57,6 +60,7 @@ class BreathingEvents:
     resumed_s: float = math.inf
     last_pause: tuple[float, float] | None = None
     recovering: bool = False
+    was_deep: bool = False
 
     def advance(self, episodes: Episodes, time_s: float, row: Row, someone: bool, slow_heart: bool) -> None:
         """Take a row. `someone` says that a person is known to be there."""
@@ -120,14 +124,17 @@ class BreathingEvents:
 
         after_s = max(PATIENTS[self.patient].apnea_after_s, 2 * row["cycle_s"])
         episode, quickened = episodes.open.get("hypopnea"), row["latest_bpm"] * row["cycle_s"] / 60 > QUICKENED
-        if row["depth"] > RECOVERED_SHARE or math.isnan(row["depth"]):
+        if quickened and not episodes.is_raised("hypopnea"):
+            episodes.deny("hypopnea", time_s)
+        elif row["depth"] > RECOVERED_SHARE or math.isnan(row["depth"]):
             self.recovering = False
-            if episode and not episode.raised and episode.end_s - episode.start_s >= after_s and not quickened:
+            if episode and not episode.raised and episode.end_s - episode.start_s >= after_s and self.was_deep:
                 episodes.confirm("hypopnea", time_s, episode.start_s, episode.end_s, 0.0)
             else:
                 episodes.deny("hypopnea", time_s)
         elif not self.recovering and (row["depth"] < HYPOPNEA_SHARE or episode):
-            undecided = math.isfinite(row["pause_start_s"]) or row["breath_s"] < time_s - row["cycle_s"] or quickened
+            self.was_deep = row["depth"] < DEEP_SHARE or (self.was_deep and episode is not None)
+            undecided = math.isfinite(row["pause_start_s"]) or row["breath_s"] < time_s - row["cycle_s"]
             episodes.confirm("hypopnea", time_s, row["depth_from_s"], time_s, math.inf if undecided else after_s)
 
     def _periodic(self, episodes: Episodes, time_s: float, row: Row) -> None:

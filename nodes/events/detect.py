@@ -35,6 +35,7 @@ PATIENT_EVENTS = (*VITALS.display.alarms, "hypopnea", "periodic_breathing", "sti
 
 # A heartbeat must be gone for this long, and back for CLEAR_AFTER_S.
 NO_PULSE_AFTER_S = 3.0
+EMPTY_SHOWS_S = 16.0
 
 # An occupied bed without a breathing rate says so after this long.
 NO_READING_AFTER_S = 60.0
@@ -154,7 +155,7 @@ class DetectEvents(Node, type="events.detect"):
             self._follow_state(row, breaths)
             if row["state"] != "absent":
                 self._follow_breathing(row, breaths)
-                self._follow_pulse(row, row_at(heart, row["time_s"]).get("pulse", math.nan))
+                self._follow_pulse(row, row_at(heart, row["time_s"]).get("pulse", math.nan), breaths)
                 self._follow_rates(row)
                 self._follow_silence(row, breaths)
             row |= self._summary(row)
@@ -199,7 +200,8 @@ class DetectEvents(Node, type="events.detect"):
 
         was_raised = episodes.is_raised("apnea") or episodes.is_raised("hypopnea")
         someone = memory.known or breaths["vital_motion"] == 1
-        slow_heart = row["heart_rate_bpm"] < (self.heart_limits_bpm or LIMITS[self.patient].heart_bpm)[0]
+        slowest_bpm = (self.heart_limits_bpm or LIMITS[self.patient].heart_bpm)[0]
+        slow_heart = row["heart_rate_bpm"] < slowest_bpm or breaths["pause_pulse_bpm"] < slowest_bpm
         self.breathing_events.advance(episodes, time_s, breaths, someone, slow_heart)
         if episodes.is_raised("apnea"):
             row["resp_rate_bpm"] = row["resp_confidence"] = math.nan
@@ -210,10 +212,12 @@ class DetectEvents(Node, type="events.detect"):
             memory.indexed_s += 1
             memory.indexed_events += is_raised and not was_raised
 
-    def _follow_pulse(self, row: Row, pulse: float) -> None:
+    def _follow_pulse(self, row: Row, pulse: float, breaths: Row) -> None:
         time_s = row["time_s"]
-        if pulse == 0 and row["state"] == "measuring":
-            self.episodes.confirm("no_pulse", time_s, time_s, time_s, NO_PULSE_AFTER_S)
+        if pulse == 0 and row["state"] == "measuring" and breaths.get("occupied", 1) == 1:
+            # After a movement it may be an empty bed, which takes longer to show than a lack of pulse.
+            settled = time_s - self.memory.moved_s > EMPTY_SHOWS_S
+            self.episodes.confirm("no_pulse", time_s, time_s, time_s, NO_PULSE_AFTER_S if settled else math.inf)
         elif pulse == 1:
             self.episodes.deny("no_pulse", time_s, CLEAR_AFTER_S)
         else:

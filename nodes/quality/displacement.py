@@ -28,6 +28,7 @@ LONGEST_SPAN_S = 1.3
 # by the oscillator's drift. A breathing chest is tens to thousands above.
 WHITE_MARGIN = 3.0
 OSCILLATOR_WANDER = 0.7
+LESS_SURE = 3.0
 
 
 # Evenly spread changes peak at 1.73 times their root mean square. Those of a body are correlated, or peak far higher.
@@ -94,10 +95,16 @@ def allan_variance(values: FloatArray, span: int) -> float:
     return total / (6 * count * span**2)
 
 
+def noise_variance(values: FloatArray) -> float:
+    """That of the white noise. A tremor inflates it from sample to sample, but hardly over four samples."""
+    over_four = LESS_SURE * 4 * allan_variance(values, 4) if len(values) >= 24 else math.inf
+    return min(allan_variance(values, 1), over_four)
+
+
 def motion_over_noise(values: FloatArray, rate_hz: float) -> float:
     """The most that a signal moves over any span, relative to the most that the noise of a static echo would."""
     spans = 2 ** np.arange(int(np.log2(max(1, min(LONGEST_SPAN_S * rate_hz, len(values) / 8)))) + 1)
-    noise = allan_variance(values, 1)
+    noise = noise_variance(values)
     motion = max(allan_variance(values, span) / (WHITE_MARGIN / span + OSCILLATOR_WANDER) for span in spans.tolist())
     return motion / noise if noise else 0.0
 
@@ -109,7 +116,7 @@ def is_random_walk(values: FloatArray) -> bool:
     """
     changes = values[1:] - values[:-1]
     energy = changes @ changes
-    if not abs(changes[1:] @ changes[:-1]) < RANDOM_CORRELATION * energy:
+    if not all(abs(changes[lag:] @ changes[:-lag]) < lag * RANDOM_CORRELATION * energy for lag in (1, 2)):
         return False
     # A heartbeat in white noise can have uncorrelated changes too, but it gets nowhere.
     lag = len(changes) // 10
@@ -141,7 +148,8 @@ def agitation(values: FloatArray, rate_hz: float) -> FloatArray:
     stride = max(1, round(SPEED_STRIDE_S * rate_hz))
     speed = (values[stride:] - values[:-stride]) * (rate_hz / stride)
     change = speed[stride:] - speed[:-stride]
-    return np.sqrt([speed @ speed / len(speed), change @ change / len(change)])
+    steady = (speed[stride:] + speed[:-stride]) / 2  # over two strides, which is blind to a tremor
+    return np.sqrt([steady @ steady / len(steady), change @ change / len(change)])
 
 
 class DisplacementQuality(Node, type="quality.displacement"):
@@ -207,7 +215,7 @@ class DisplacementQuality(Node, type="quality.displacement"):
 
         ratio, noise, no_echo = (
             motion_over_noise(values, stream.rate_hz),
-            allan_variance(values, 1),
+            noise_variance(values),
             is_random_walk(values),
         )
         if ratio > 1 and not no_echo:

@@ -40,8 +40,10 @@ OVER_REST = 2.0
 SPIN_FLATNESS = 0.6
 FADING_HALVES = 2
 
-# A movement has died away if its last halves above this many times the noise each fell, and to over GENTLE_FALL.
+# A movement has died away if its last halves above this many times the noise each fell to no less than GENTLE_FALL of
+# the one before, and ended within INTO_NOISE times it.
 ABOVE_NOISE = 1.3
+INTO_NOISE = 6.0
 GENTLE_HALVES = 4
 GENTLE_FALL = 0.4
 
@@ -140,7 +142,11 @@ class EchoEvidence:
         """Whether the movement sank gently into the noise, as the echo of a walk may before it is seen to fade."""
         spreads = [half.spread for half in self._halves if half.spread > ABOVE_NOISE * rest.spread][-GENTLE_HALVES:]
         gentle = all(GENTLE_FALL * earlier < later < earlier for earlier, later in itertools.pairwise(spreads))
-        return len(spreads) == GENTLE_HALVES and gentle and spreads[-1] < FAINT_SHARES[1] * self._largest
+        return (
+            len(spreads) == GENTLE_HALVES
+            and gentle
+            and spreads[-1] < min(FAINT_SHARES[1] * self._largest, INTO_NOISE * rest.spread)
+        )
 
 
 def _halves_of(cells: Array) -> list[Half]:

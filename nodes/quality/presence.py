@@ -35,6 +35,9 @@ DOUBTFUL_TONE_S = 16
 # Motion below this share of the breathing's is the heart in a pause, and does not replace its shape.
 AS_LARGE = 0.6
 
+# After a movement, smooth motion of this share of the person's own is taken for them until there is proof.
+RESUMED_SHARE = 0.08
+
 # A step this many times the largest of the window, and JUMP_SHARE of the motion's size, is an echo coming or going.
 JUMP_FACTOR = 3.0
 JUMP_SHARE = 0.4
@@ -74,6 +77,7 @@ class Presence:
     _age_s: int = 0
     _vital: bool | None = None
     _in_place: bool | None = None
+    _was_gone: bool = False
     _astray_s: int = 0
     _disturbed: bool = False
     _shaped_at_s: int = 0
@@ -89,13 +93,21 @@ class Presence:
         self._echo.note(second[:, None], moving)
         if moving or self._is_jump(second, step):
             self._restart()
+            self._was_gone = False
             return Evidence(movement=moving)
 
         self._follow_echo(second)
         self._append(second, step)
         if self._is_due():
             self._vital = self._find_vital_motion(np.concatenate(self._seconds))
-        return Evidence(vital_motion=self._vital, echo=self._in_place)
+        resumed = self._vital is None and self._in_place is None and self._has_resumed()
+        return Evidence(vital_motion=self._vital, echo=True if resumed else self._in_place)
+
+    def _has_resumed(self) -> bool:
+        """Whether something still moves smoothly after a movement, although it is too soon to call it vital."""
+        window = np.concatenate(self._seconds)
+        large = self.person is not None and window.std() > RESUMED_SHARE * self.person.length
+        return bool(large and step_spectrum(window, self.rate_hz)[0] > MIN_FALL)
 
     def _restart(self) -> None:
         """What came before a disturbance says little about what comes next."""
@@ -119,7 +131,7 @@ class Presence:
         return whole and step > max(JUMP_FACTOR * max(self._steps), JUMP_SHARE * self.person.length)
 
     def _follow_echo(self, second: ComplexArray) -> None:
-        person, was_gone = self.person, self._in_place is False
+        person = self.person
         if person is None or (not self._disturbed and _is_near(person, second)):
             self._in_place, self._astray_s = (True if person else None), 0
             return
@@ -128,7 +140,8 @@ class Presence:
         self._astray_s = 0 if self._in_place else self._astray_s + 1
         if self._in_place is False and not self._disturbed and self._astray_s > FADES_WITHIN_S:
             self._in_place = None
-        if self._in_place is False and not was_gone:
+        if self._in_place is False and not self._was_gone:
+            self._was_gone = True
             self._restart()
 
     def _is_due(self) -> bool:
@@ -171,7 +184,7 @@ class Presence:
             outdated = self._age_s <= SHOWS_WITHIN_S or self._age_s - self._shaped_at_s > 2 * VITAL_MOTION_WINDOW_S
             if outdated or shape.residual < 1.5 * known.residual:
                 self.person, self._shaped_at_s = shape, self._age_s
-        self._disturbed = False
+        self._disturbed = self._was_gone = False
         self._echo.forget()
 
 

@@ -32,7 +32,7 @@ class BedStateMachine:
 
     Attributes:
         occupied: None where a still person can't be told from an empty bed.
-        vital_s: Seconds of vital motion since the bed was last empty, and `rested_s` since the last disturbance.
+        vital_s: Seconds of vital motion since the bed was last empty, and `rested_s` in a row.
         disturbed_s: Seconds of movement or lost signal since the occupant was last confirmed.
     """
 
@@ -55,9 +55,11 @@ class BedStateMachine:
         if evidence.vital_motion:
             self.vital_s, self.rested_s, self.was_empty = self.vital_s + 1, self.rested_s + 1, False
             self.disturbed_s = 0 if self.rested_s >= CONFIRMED_S else self.disturbed_s
-            self.occupied = self.vital_s >= CONFIRMED_S
+            if (self.rested_s if self.occupied is None else self.vital_s) >= CONFIRMED_S:
+                self.occupied = True
             return "measuring"
 
+        self.rested_s = 0
         may_be_empty = self.occupied is False or evidence.echo is False
         if may_be_empty and evidence.vital_motion is False:
             self.occupied, self.was_empty, self.vital_s = False, True, 0

@@ -48,6 +48,8 @@ POWER_DECAY = 0.99
 
 # Below this share of its usual activity a settled chest is holding its breath, and too little moves to fit anew.
 HELD_BREATH = 0.25
+# The same after a movement, which may have made the breaths look smaller.
+STOPPED_BREATH = 0.1
 
 # A still chest's echo stays on its circle, within this share of the radius and this many times the usual swing.
 ON_CIRCLE_RADIUS = 0.6
@@ -145,16 +147,17 @@ class BinTracker:
         if vital or moving:
             return Evidence(movement=moving, vital_motion=vital_motion)
 
-        path = EchoPath(beam.middle, beam.radius, beam.thickness, beam.swing, beam.measured)
         gain = float(np.abs(beam.pattern).max())
-        in_place = self.echo.is_in_place(cells, path, beam.echoes(cells)[:, 0], gain, self._body_cells(chest_bin))
+        in_place = self.echo.is_in_place(
+            cells, _path_of(beam), beam.echoes(cells)[:, 0], gain, self._body_cells(chest_bin)
+        )
         return Evidence(vital_motion=vital_motion, echo=in_place)
 
     def _track(self, cells: Array) -> tuple[bool, bool]:
         """Aim at the chest, unless it is holding its breath. Return whether it shows vital motion, and any at all."""
         self.is_faint = self.still_s > 0 and (self.is_faint if self.following else self.unseen_s >= LONGEST_FIT_S)
         profiles = np.concatenate(list(self.history)[0 if self.is_faint else -SURVEY_S :])
-        found = survey(profiles)
+        found = survey(profiles, self.is_faint)
         settled = len(self.activities) >= SETTLED_S
         in_place = settled and self._on_circle(cells)
         if settled and not in_place:
@@ -164,6 +167,8 @@ class BinTracker:
         chosen = self._choose_bin(found, usual)
         vital = bool(found.vital[chosen]) and not self._from_outside(profiles, found, chosen)
         self.holding_breath = bool(found.activity[chosen] < HELD_BREATH * usual)
+        if not settled and self._rests_as_before(cells, found):
+            self.holding_breath = True
         if vital and not self.holding_breath:
             self._aim(found, chosen)
             self.activities.append(float(found.activity[chosen]))
@@ -173,6 +178,17 @@ class BinTracker:
         elif not in_place and self.following and found.agitated[self.bin] and not found.vital[self.bin]:
             self._start_over(MOVEMENT_TAIL_S)
         return vital, bool(found.agitated[self.layout.around(self.bin, CHEST_REACH_M)].any())
+
+    def _rests_as_before(self, cells: Array, found: Survey) -> bool:
+        """Go back to the beam from before a movement if it still fits and too little moves to form another."""
+        if self.resting is None:
+            return False
+        beam, chest_bin, activity = self.resting
+        quiet = found.activity[self.layout.around(chest_bin, BODY_REACH_M)].max() < STOPPED_BREATH * activity
+        if not (quiet and _path_of(beam).locate(beam.echoes(cells)[:, 0])[0]):
+            return False
+        self.beam, self.bin = beam, chest_bin
+        return True
 
     def _remember_rest(self, usual: float) -> None:
         if self.beam and usual:
@@ -252,3 +268,7 @@ class BinTracker:
         """What came before a movement or an arrival says little of what comes after."""
         self.still_s = min(self.still_s, -tail_s)
         self.activities.clear()
+
+
+def _path_of(beam: Beam) -> EchoPath:
+    return EchoPath(beam.middle, beam.radius, beam.thickness, beam.swing, beam.measured)

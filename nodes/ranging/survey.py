@@ -15,8 +15,9 @@ CHANCE_SMOOTHNESS = 4.5
 # Motion must be twice what the steadiest bin shows of that, taken to be within these shares.
 WANDER_SHARE = (0.002, 0.015)
 
-# A bin with vital motion varies this many times more than the quietest quarter of the bins.
-ABOVE_QUIET = 2.0
+# A bin with vital motion varies this many times more than the quietest quarter of the bins: as a rule, and in a
+# long search for a faint one.
+ABOVE_QUIET = (2.0, 0.3)
 
 # A body that moves fast looks like noise, but this much stronger than the quiet bins, and this share of the still echo.
 AGITATED_OVER_QUIET = 30.0
@@ -79,7 +80,7 @@ def _moments(cells: Array) -> FloatArray:
     return sums
 
 
-def survey(profiles: Array) -> Survey:
+def survey(profiles: Array, faint: bool = False) -> Survey:
     """Tell motion from noise by its smoothness, which holds whatever the noise in each bin is.
 
     An echo is smooth if it is like the last frame's, or, where it spins too fast for that, if its turn is.
@@ -99,7 +100,7 @@ def survey(profiles: Array) -> Survey:
 
     chance = 1 / math.sqrt(count)
     activity = np.maximum(power * (smoothness - chance) - (2 * wander) ** 2 * still, 0)
-    vital = (smoothness > CHANCE_SMOOTHNESS * chance) & (activity > ABOVE_QUIET * (trust @ noise))
+    vital = (smoothness > CHANCE_SMOOTHNESS * chance) & (activity > ABOVE_QUIET[faint] * (trust @ noise))
     agitated = power > np.maximum(AGITATED_OVER_QUIET * (trust @ noise), AGITATED_SHARE * still)
     return Survey(activity, vital, agitated, trust)
 

@@ -25,6 +25,10 @@ LEAST_USUAL_SHARE = 0.1
 RATE_WINDOW_S = 30.0
 FEWEST_CYCLES = 3
 
+# Cycles that differ by this factor show a missed breath or a false one, except in slow breathing, which rests unevenly.
+MISSED_FACTOR = 2.5
+UNEVEN_BELOW_BPM = 11.0
+
 
 @dataclass
 class Baseline:
@@ -66,7 +70,7 @@ class Baseline:
             self._breaks_s = [*self._breaks_s[-PACE_SWINGS:], time_s]
 
     def rate_bpm(self, time_s: float) -> float:
-        """The mean rate of the latest whole cycles; NaN if they are too few, or none is since the last break."""
+        """The mean rate of the latest whole cycles; NaN if they are too few or too unlike, or none is since a break."""
         cycles_s: list[float] = []
         for index in range(len(self.swings) - 1, 1, -1):
             earlier, later = self.swings[index - 2], self.swings[index]
@@ -79,7 +83,10 @@ class Baseline:
                     return math.nan
             elif earlier.size * later.size > 0 > later.size * self.swings[index - 1].size:
                 cycles_s.append(later.middle_s - earlier.middle_s)
-        return 60 / statistics.fmean(cycles_s) if len(cycles_s) >= 2 * FEWEST_CYCLES - 2 else math.nan
+        if len(cycles_s) < 2 * FEWEST_CYCLES - 2:
+            return math.nan
+        rate_bpm = 60 / statistics.fmean(cycles_s)
+        return rate_bpm if rate_bpm < UNEVEN_BELOW_BPM or max(cycles_s) < MISSED_FACTOR * min(cycles_s) else math.nan
 
     def quickening(self) -> float:
         """How many times faster the latest breaths are than the earliest."""

@@ -61,7 +61,7 @@ EVENT_COLUMNS = (
         "occupied",
         "vital_motion",
     ),
-    *("pause_start_s", "pause_end_s", "pause_s", "pause_still_s", "pause_after_movement"),
+    *("pause_start_s", "pause_end_s", "pause_s", "pause_pulse_bpm", "pause_still_s", "pause_after_movement"),
 )
 COLUMNS = {**RATE.columns, "rhythm_bpm": float, **dict.fromkeys(EVENT_COLUMNS, float)}
 
@@ -173,6 +173,8 @@ class Breathing(Node, type="estimate.breathing"):
         unbroken = still.speed if whole else still.speed[np.flatnonzero(still.usable < 1)[-1] + 1 :]
         if len(unbroken) < max(SHORTEST_LOOK_S * rate_hz, 8):
             tracker.interrupt(still.time_s, moving=still.state == "moving")
+            if math.isnan(quality.get("occupied", 1)):
+                tracker.pause = None  # It may have been that of an empty bed.
         else:
             noise = white_noise(unbroken[-self.chest.samples(NOISE_WINDOW_S) :]) / math.sqrt(self.factor)
             millimetres = quality.get("millimetres", self.chest.unit == "mm")
@@ -191,6 +193,7 @@ class Breathing(Node, type="estimate.breathing"):
         }
         if (pause := tracker.pause) and tracker.is_paused:
             row |= {"pause_start_s": pause.start_s, "pause_end_s": pause.end_s, "pause_still_s": pause.still_s}
+            row["pause_pulse_bpm"] = tracker.pulse_bpm
             row |= {
                 "pause_s": still.time_s - pause.start_s - pause.shifting_s,
                 "pause_after_movement": float(pause.after_movement),

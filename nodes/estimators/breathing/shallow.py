@@ -18,6 +18,9 @@ SHALLOW_SHARE = 0.1
 FEW_SWINGS = 5
 ABOUT_THE_PACE = 1.7
 
+# Smoothing may leave this share of the range of a heartbeat.
+LEAKED_SHARE = 0.3
+
 # Any other rhythm needs this many even swings. They count from SWING_SHARE of the range of the LATEST_CYCLES.
 MANY_SWINGS = 8
 SWING_SHARE = 0.4
@@ -30,7 +33,7 @@ UNEVEN = (2.0, 4.0)
 # A rhythm within this factor of the person's pace carries on their breathing.
 SAME_PACE = 1.25
 
-# After a long pause, breathing at another pace is the same person's from this share of the usual depth.
+# After a long pause, uneven breathing or another pace counts from this share of the usual depth.
 RESUMED_SHARE = 0.3
 
 # No heartbeat is as large as this share of the person's breaths.
@@ -43,6 +46,7 @@ ROUNDED_SHARE = 0.62
 LINE_OVER_FLOOR = 5.0
 LINE_SHARE = 0.05
 FEWEST_LINE_CYCLES = 7
+STEADY_SHARE = 0.12
 
 
 class Known(NamedTuple):
@@ -76,14 +80,14 @@ class Run(NamedTuple):
 def shallow_run(chest: Chest, least: float, known: Known, patient: Patient) -> Run | None:
     """The most convincing rhythm at the end of the motion that is not the heart's, and whose swings exceed `least`."""
     runs = []
-    if known.depth > 0 and not known.has_stopped:
-        run = _latest_run(
-            chest.swings(chest.smooth, max(chest.floor, SHALLOW_SHARE * known.depth)), chest.end_s, UNEVEN
-        )
+    cycle = round(max(known.cycle_s, 3.0) * chest.rate_hz) if known.cycle_s > 0 else len(chest.smooth)
+    if known.depth > 0:
+        share = RESUMED_SHARE if known.has_stopped else SHALLOW_SHARE
+        uneven_least = max(chest.floor, share * known.depth, LEAKED_SHARE * _usual_range(chest.light, cycle))
+        run = _latest_run(chest.swings(chest.smooth, uneven_least), chest.end_s, UNEVEN)
         if run and run.keeps_pace(known, ABOUT_THE_PACE):
             runs.append(run._replace(progress=len(run.swings) / FEW_SWINGS))
 
-    cycle = round(max(known.cycle_s, 3.0) * chest.rate_hz) if known.cycle_s > 0 else len(chest.smooth)
     for values, floor in ((chest.smooth, chest.floor), (chest.light, chest.light_floor)):
         swings = chest.swings(values, max(least, floor, SWING_SHARE * _usual_range(values, cycle)))
         if (run := _latest_run(swings, chest.end_s, EVEN)) and not _is_another_persons(run, known):
@@ -92,6 +96,13 @@ def shallow_run(chest: Chest, least: float, known: Known, patient: Patient) -> R
     runs.sort(key=lambda run: -run.progress)
     possible = (run for run in runs if 60 / run.cycle_s < 1.1 * patient.breathing_bpm[1])
     return next((run for run in possible if not _is_heart(run, chest, known, patient)), None)
+
+
+def lone_rhythm_bpm(chest: Chest) -> float:
+    """The rate of the latest even swings of a still chest, which are the heart's; NaN if there are none."""
+    least = max(chest.light_floor, SWING_SHARE * _usual_range(chest.light, round(chest.rate_hz)), 1e-300)
+    run = _latest_run(chest.swings(chest.light, least), chest.end_s, EVEN)
+    return 60 / run.cycle_s if run and len(run.swings) >= MANY_SWINGS else math.nan
 
 
 def _is_another_persons(run: Run, known: Known) -> bool:
@@ -141,6 +152,12 @@ def _is_heart(run: Run, chest: Chest, known: Known, patient: Patient) -> bool:
     if run.keeps_pace(known) and smooth_size > ROUNDED_SHARE * size:
         return False
     if known.has_stopped and not first_sight and not run.keeps_pace(known):
+        return True
+
+    # A rhythm that changes its pace has harmonics that look like a second one.
+    half = len(run.swings) // 2
+    earlier_s, later_s = (part[-1].middle_s - part[0].middle_s for part in (run.swings[:half], run.swings[-half:]))
+    if abs(later_s - earlier_s) > STEADY_SHARE * later_s:
         return True
     return not _has_second_rhythm(light, run.cycle_s * chest.rate_hz, patient.heart_band_hz[1] / chest.rate_hz)
 

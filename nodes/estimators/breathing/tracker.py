@@ -14,9 +14,10 @@ import numpy as np
 from nodes.arrays import FloatArray
 from nodes.dsp.smoothing import detrended
 from nodes.estimators.breathing.baseline import FIRST_SWINGS, PACE_SWINGS, Baseline
-from nodes.estimators.breathing.shallow import SHALLOW_SHARE, Known, shallow_run
+from nodes.estimators.breathing.shallow import SHALLOW_SHARE, Known, lone_rhythm_bpm, shallow_run
 from nodes.estimators.breathing.stillness import Stillness
 from nodes.estimators.breathing.swings import Chest, Swing
+from nodes.estimators.still_windows import TWITCH_S
 from nodes.patients import PATIENTS, Patient, PatientName
 
 # A swing of this share of the usual depth is breathing by itself, unless the chest is still: then it is a drift, up to
@@ -80,6 +81,8 @@ class BreathTracker:
         shallow_s: When there last were small swings that may yet prove to be breaths, and `rhythm_s` when they did.
         faint: The depth of the breaths while only their rhythm shows them, else infinite.
         depth: The range over the last cycle as a share of the usual. Faster breaths may be as much shallower.
+        pulse_bpm: The heart rate that a still chest shows, which follows a fall sooner than a mean over 15 s does.
+        moving_s: The length of the movement that ended at `moved_s`. A twitch leaves the view of the chest as it was.
     """
 
     patient_name: PatientName
@@ -92,6 +95,9 @@ class BreathTracker:
     rhythm_s: float = -math.inf
     faint: float = math.inf
     depth: float = math.nan
+    pulse_bpm: float = math.nan
+    moved_s: float = -math.inf
+    moving_s: int = 0
 
     @classmethod
     def start(cls, name: PatientName, rate_hz: float) -> Self:
@@ -123,12 +129,15 @@ class BreathTracker:
 
     def interrupt(self, time_s: float, moving: bool) -> None:
         """Let a second pass in which the chest can't be seen."""
-        self.depth = math.nan
+        self.depth = self.pulse_bpm = math.nan
         self.stillness.interrupt()
         self.baseline.note_break(time_s)
         if self.pause:
             self.pause.earlier_s = self.pause.still_s
         if moving:
+            self.moving_s = self.moving_s + 1 if time_s - self.moved_s <= TWITCH_S else 1
+            self.moved_s = time_s
+        if moving and self.moving_s > TWITCH_S:
             self.baseline.moved_s, self.baseline.is_outdated = time_s, True
             self.pause = self.pause if self.is_paused else None
 
@@ -138,7 +147,7 @@ class BreathTracker:
         width_s = min(
             WIDTH_SHARE * min(self.cycle_s or math.inf, baseline.latest_cycle_s), self.patient.longest_width_s
         )
-        chest = Chest.of(position, rate_hz, time_s, width_s, noise).since(baseline.moved_s + EDGE_S)
+        chest = Chest.of(position, rate_hz, time_s, width_s, noise).since(self.moved_s + EDGE_S)
         if len(chest.smooth) < rate_hz:
             return
 
@@ -163,6 +172,7 @@ class BreathTracker:
 
         self._follow_pause(chest, swings, judged)
         self.depth = self._depth(chest)
+        self.pulse_bpm = lone_rhythm_bpm(quiet) if self.stillness.length_s > 2 * self.rest_s else math.nan
 
     def _swings(self, chest: Chest, usual: float) -> list[Swing]:
         """Those that are deep enough to be breathing by themselves."""

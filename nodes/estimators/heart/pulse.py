@@ -19,7 +19,9 @@ FEWEST_POWERS = 5
 
 # It has gone if all the motion of this long has less than GONE_SHARE of that power. A heart at 20 beats twice in it.
 WINDOW_S = 7.0
-GONE_SHARE = 0.15
+GONE_SHARE = 0.2
+# It is back above this share.
+RETURNED_SHARE = 0.5
 
 # Motion that repeats from beat to beat with this correlation is a heartbeat, however faint.
 BEATING_CORRELATION = 0.55
@@ -68,7 +70,8 @@ class Pulse:
             speed[-latest:], round(REACH_S * rate_hz), periods_s[0] * rate_hz, periods_s[1] * rate_hz
         )
         beating = repeated > BEATING_CORRELATION * power
-        faint = len(self.powers) >= FEWEST_POWERS and power < GONE_SHARE * statistics.median(self.powers)
+        share = RETURNED_SHARE if self.has_gone else GONE_SHARE
+        faint = len(self.powers) >= FEWEST_POWERS and power < share * statistics.median(self.powers)
         self.has_gone = faint and not beating
         if has_rate and (beating or not faint):
             self.powers, self.moved = [*([] if self.moved else self.powers[1 - KEPT_POWERS :]), repeated], False
