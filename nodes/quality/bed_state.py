@@ -113,7 +113,7 @@ class BedState(Node, type="quality.state"):
             return self.presence.lose()
 
         evidence = self.presence.feed(second, moving)
-        if moving:
+        if evidence.movement:
             self.clipped = [0.0]
         elif sum(self.clipped) > MOST_CLIPPED * CLIPPED_S:
             self._fault("I or Q is clipped most of the time; lower the gain, or move the radar further away")

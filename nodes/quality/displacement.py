@@ -116,15 +116,16 @@ def is_random_walk(values: FloatArray) -> bool:
     """
     changes = values[1:] - values[:-1]
     energy = changes @ changes
-    if not all(abs(changes[lag:] @ changes[:-lag]) < lag * RANDOM_CORRELATION * energy for lag in (1, 2)):
+    correlations = [abs(changes[lag:] @ changes[:-lag]) / (energy or 1.0) for lag in range(1, 5)]
+    chance = CHANCE_DEVIATIONS / np.sqrt(len(changes))
+    if not energy or correlations[0] > RANDOM_CORRELATION or max(correlations) > max(RANDOM_CORRELATION, chance):
         return False
     # A heartbeat in white noise can have uncorrelated changes too, but it gets nowhere.
     lag = len(changes) // 10
     if np.mean((values[lag:] - values[: len(values) - lag]) ** 2) < LEAST_WANDER * lag * energy / len(changes):
         return False
     if len(changes) >= MANY_SAMPLES:
-        chance = CHANCE_DEVIATIONS * energy / np.sqrt(len(changes))
-        return all(abs(changes[lag:] @ changes[:-lag]) < chance for lag in range(1, 5))
+        return bool(max(correlations) < chance)
 
     even = np.abs(changes).max() < RANDOM_CREST * np.sqrt(energy / len(changes))
     return bool(even and np.count_nonzero(changes) > 0.9 * len(changes))

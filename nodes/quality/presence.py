@@ -38,6 +38,9 @@ AS_LARGE = 0.6
 # After a movement, smooth motion of this share of the person's own is taken for them until there is proof.
 RESUMED_SHARE = 0.08
 
+# A second whose spread is within this many times the scatter about the breathing's path holds no movement.
+NOISE_SCATTERS = 3.0
+
 # A step this many times the largest of the window, and JUMP_SHARE of the motion's size, is an echo coming or going.
 JUMP_FACTOR = 3.0
 JUMP_SHARE = 0.4
@@ -90,6 +93,7 @@ class Presence:
 
     def feed(self, second: ComplexArray, moving: bool) -> Evidence:
         step = largest_step(second, complex(self._seconds[-1][-1] if self._seconds else second[0]))
+        moving = moving and not self._is_only_noise(second)
         self._echo.note(second[:, None], moving)
         if moving or self._is_jump(second, step):
             self._restart()
@@ -123,6 +127,13 @@ class Presence:
         # The first second may hold a radar's start-up or the end of a movement. It goes once it can be spared.
         if self._age_s == SHORTEST_PRESENCE_S + 1:
             del self._seconds[0], self._steps[0]
+
+    def _is_only_noise(self, second: ComplexArray) -> bool:
+        """The gate can take the noise of a pause for a movement, where breathing traces only a short arc."""
+        person = self.person
+        return person is not None and bool(
+            second.std() < min(NOISE_SCATTERS * person.scatter, AS_LARGE * person.length)
+        )
 
     def _is_jump(self, second: ComplexArray, step: float) -> bool:
         if self.person is None or len(self._steps) < SHORTEST_PRESENCE_S:

@@ -168,7 +168,7 @@ class Rhythm:
 
     def _beat(self) -> list[tuple[float, float, float]]:
         heart, onset_s = self.heart, self.heart.next_s
-        if asystole := self.scene.at(onset_s, "asystole"):
+        if asystole := self.scene.at(max(onset_s, 0), "asystole"):
             heart.next_s = asystole.end_s
             return []
 

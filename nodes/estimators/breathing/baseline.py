@@ -19,7 +19,7 @@ FIRST_SWINGS = 4
 PACE_SWINGS = 16
 
 # Breathing that falls below this share of the usual without a movement never becomes the usual.
-LEAST_USUAL_SHARE = 0.1
+LEAST_USUAL_SHARE = 0.2
 
 # The rate is that of the breaths of this long, and of at least FEWEST_CYCLES.
 RATE_WINDOW_S = 30.0

@@ -137,6 +137,7 @@ class BreathTracker:
         if moving:
             self.moving_s = self.moving_s + 1 if time_s - self.moved_s <= TWITCH_S else 1
             self.moved_s = time_s
+            self.pause = None if self.shallow_s > time_s - self.rest_s - 1 else self.pause
         if moving and self.moving_s > TWITCH_S:
             self.baseline.moved_s, self.baseline.is_outdated = time_s, True
             self.pause = self.pause if self.is_paused else None
@@ -228,7 +229,9 @@ class BreathTracker:
             self.pause = None
         elif self.pause and swings and swings[-1].end_s > chest.end_s - 1 and not self.stillness.length_s:
             self.pause.shifting_s += 1
-        pause = self.pause = self.pause or Pause(quiet_from_s, quiet_from_s, self.baseline.is_outdated)
+        pause = self.pause = self.pause or Pause(
+            quiet_from_s, quiet_from_s, self.baseline.is_outdated or quiet_from_s < self.moved_s + self.rest_s
+        )
 
         if self.stillness.length_s:
             still_from_s = max(self.stillness.start_s, self.rhythm_s)

@@ -94,7 +94,9 @@ class Heart(Node, type="estimate.heart"):
         if features is None:
             self.pulse.interrupt(moving=still.state == "moving")
         else:
-            self.pulse.advance(features.speed, self.chest.rate_hz, self.monitor.reading.get("rate_bpm", math.nan))
+            self.pulse.advance(
+                features.speed, still.speed, self.chest.rate_hz, self.monitor.reading.get("rate_bpm", math.nan)
+            )
 
     def _reading(self, breathing: Row) -> dict[str, float]:
         """A movement can take the heart out of view. After one, it has gone only if breathing has too."""

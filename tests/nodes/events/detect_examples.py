@@ -13,7 +13,7 @@ def a_pause_and_fast_breathing(tmp_path):
     breaths = 3 * np.sin(2 * np.pi * 0.5 * time_s) * ((time_s < 40) | (time_s > 60))
     chest = signal(DISPLACEMENT, breaths + 0.1 * np.sin(2 * np.pi * 1.3 * time_s), 10)
     breathing, _ = run_node(Breathing(), chest, None)
-    return DetectEvents(), run_node(Vitals(), run_node(DisplacementQuality(), chest), breathing, None), breathing
+    return DetectEvents(), run_node(Vitals(), run_node(DisplacementQuality(), chest), breathing, None), breathing, None
 
 
 EXAMPLES = {"events.detect": a_pause_and_fast_breathing}

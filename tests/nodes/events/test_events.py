@@ -32,7 +32,7 @@ def from_rates(breathing=15.0, heart=70.0, state="measuring", **settings):
         resp_confidence=shown,
         heart_confidence=shown,
     )
-    vitals, events, alerts = run_node(DetectEvents(**settings), rates, None)
+    vitals, events, alerts = run_node(DetectEvents(**settings), rates, None, None)
     return Chain(None, vitals, None, events, alerts)
 
 
@@ -48,11 +48,11 @@ def test_an_apnea_is_timed_and_neither_covered_by_the_last_rate_nor_shown_as_an_
     assert set(chain.between("news2_resp", 72, 84)) == {3}
 
 
-def test_the_alert_comes_while_the_apnea_lasts_and_clears_after_it():
+def test_the_alert_comes_while_the_apnea_lasts_and_clears_at_the_second_breath():
     alerts = breathing_chain(pause(60, 85)).alerts
 
     assert list(alerts["active"]) == [True, False]
-    assert alerts["time_s"] == pytest.approx([70, 86], abs=2)
+    assert alerts["time_s"] == pytest.approx([70, 85 + 1.5 * 4], abs=2)
 
 
 @pytest.mark.parametrize(
@@ -114,10 +114,22 @@ def test_apneas_at_odd_times_are_not_periodic_and_make_the_hourly_index():
     assert chain.vitals["events_per_hour"][-1] == pytest.approx(18, abs=0.5)
 
 
+def stillness_after_a_movement(noise_factor):
+    time_s = times(100)
+    motion = sine(time_s, 15, 2) * during(time_s, -1, 52) + thrashing(time_s, 50, 55)
+    return run_chain(motion + noise(time_s) * np.where(time_s < 55, 1, noise_factor), with_heart=False)
+
+
+def test_a_still_body_that_chest_motion_can_not_tell_from_an_empty_bed_is_a_warning_that_says_so():
+    chain = stillness_after_a_movement(noise_factor=1)
+
+    assert list(chain.events["kind"]) == ["movement", "still_or_empty"]
+    assert set(chain.between("events", 70)) == {"still_or_empty"}
+    assert "still_or_empty" in VITALS.display.warnings
+
+
 def test_leaving_the_bed_is_a_movement_and_a_bed_exit_and_never_an_apnea():
-    time_s = times(120)
-    motion = sine(time_s, 15, 2) * during(time_s, -1, 52) + thrashing(time_s, 50, 55) + noise(time_s)
-    chain = run_chain(motion, with_heart=False)
+    chain = stillness_after_a_movement(noise_factor=10)
 
     assert list(chain.events["kind"]) == ["movement", "bed_exit"]
     assert chain.spans("movement")[0] == pytest.approx([50, 55], abs=1.5)
@@ -159,11 +171,62 @@ def test_a_brief_departure_raises_nothing_and_a_rate_that_hovers_raises_once():
     assert list(hovering.alerts["time_s"]) == [11, 64]
 
 
-def test_an_event_outlasts_a_short_silence_but_not_a_long_one():
-    chain = from_rates(heart=[40] * 20 + [np.nan] * 8 + [40] * 10 + [np.nan] * 30)
+@pytest.mark.parametrize("state", ["measuring", "moving", "no_signal"])
+def test_an_alarm_outlasts_any_silence_and_ends_at_a_rate_inside_the_limit(state):
+    states = ["measuring"] * 20 + [state] * 300 + ["measuring"] * 20
+    chain = from_rates(heart=[40] * 20 + [np.nan] * 300 + [70] * 20, state=states)
 
-    assert chain.spans("bradycardia").tolist() == [[1, 38]]
-    assert chain.events["time_s"][0] == 53
+    assert chain.spans("bradycardia").tolist() == [[1, 320]]
+
+
+def test_an_alarm_ends_when_the_bed_is_seen_to_be_left():
+    chain = from_rates(heart=40, state=["measuring"] * 20 + ["moving"] * 5 + ["absent"] * 20)
+
+    assert chain.spans("bradycardia").tolist() == [[1, 25]]
+    assert set(chain.between("events", 32)) == {"bed_exit"}
+
+
+@pytest.mark.parametrize(
+    ("state", "spans"), [("measuring", [[20, 120]]), ("moving", [[20, 120]]), ("no_signal", []), ("absent", [])]
+)
+def test_a_minute_without_a_breathing_rate_says_so_unless_another_event_explains_it(state, spans):
+    states = ["measuring"] * 20 + [state] * 100 + ["measuring"] * 20
+    chain = from_rates([15] * 20 + [np.nan] * 100 + [15] * 20, state=states)
+
+    assert chain.spans("no_reading").tolist() == spans
+    assert list(chain.alerts["time_s"][chain.alerts["kind"] == "no_reading"][:1]) == [80] * len(spans)
+
+
+def test_the_hourly_index_leaves_out_restless_time():
+    time_s = times(900)
+    restless = sum(thrashing(time_s, start_s, start_s + 5) for start_s in range(600, 900, 15))
+    chain = run_chain(pause(100, 115)(time_s) * sine(time_s, 15, 2) + restless + noise(time_s), with_heart=False)
+
+    assert chain.vitals["events_per_hour"][-1] == pytest.approx(3600 / 600, abs=0.3)
+
+
+@pytest.mark.parametrize(("between_s", "episodes"), [((8, 18), 1), ((5, 5), 1), ((8, 26), 0), ((44, 44), 0)])
+def test_a_neonates_three_pauses_are_periodic_breathing_if_under_20_s_apart_however_irregular(between_s, episodes):
+    starts_s = 40 + np.cumsum([0, 6 + between_s[0], 6 + between_s[1]])
+    chain = breathing_chain(lambda t: np.prod([pause(s, s + 6)(t) for s in starts_s], axis=0), 170, 48, "neonate")
+
+    assert len(chain.spans("periodic_breathing")) == episodes
+
+
+@pytest.mark.parametrize(("slowed_bpm", "apneas"), [(75, 1), (145, 0)])
+def test_a_neonates_short_pause_is_an_apnea_if_the_heart_slows_with_it(slowed_bpm, apneas):
+    time_s = times(110, 50)
+    beats_s = beat_times(110, lambda t: slowed_bpm if 62 < t < 85 else 145)
+    motion = pause(60, 77)(time_s) * sine(time_s, 45, 0.7) + pulses(time_s, beats_s, 0.15, 0.04) + noise(time_s, 0.003)
+
+    assert len(run_chain(motion, 50, "neonate").spans("apnea")) == apneas
+
+
+@pytest.mark.parametrize(("patient", "bpm", "left"), [("adult", 15, 0.2), ("adult", 10, 0.12), ("neonate", 50, 0.15)])
+def test_a_deep_hypopnea_is_one_event(patient, bpm, left):
+    kinds = list(breathing_chain(pause(60, 90, left), bpm=bpm, patient=patient).events["kind"])
+
+    assert kinds in (["hypopnea"], ["apnea"])
 
 
 def test_limits_and_delay_can_be_set():
@@ -193,4 +256,4 @@ def test_news2_is_for_adults_with_a_known_rate():
 def test_a_plain_rate_is_refused_as_the_breathing_input():
     vitals = from_rates([15]).vitals
     with pytest.raises(ValueError, match="no depth and pauses"):
-        run_node(DetectEvents(), vitals, rows(RATE, time_s=[1], rate_bpm=[15], confidence=[1]))
+        run_node(DetectEvents(), vitals, rows(RATE, time_s=[1], rate_bpm=[15], confidence=[1]), None)
