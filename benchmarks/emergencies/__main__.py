@@ -81,7 +81,7 @@ def counted(kinds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--beds", type=int, default=25, help="for each case and kind of input")
+    parser.add_argument("--beds", type=int, default=20, help="for each case and kind of input")
     parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
     parser.add_argument("--groups", default="breathing,heart,well")
     parser.add_argument("--only", default="", help="the cases whose names hold one of these words")

@@ -89,6 +89,11 @@ class Automatic(Node, type="demodulate.auto"):
         return 0.0
 
     @state
+    def settled_radius(self) -> float:
+        """The last radius that came from a whole breath or more."""
+        return 0.0
+
+    @state
     def frame(self) -> FloatArray:
         return np.zeros(6)
 
@@ -163,6 +168,8 @@ class Automatic(Node, type="demodulate.auto"):
             self.warn("there is only one channel, which folds motion near its null points and can multiply the rates")
 
         self.radius = self._radius_of(shape)
+        if len(self.tracker.seconds) >= SETTLED_S:
+            self.settled_radius = self.radius
         self.frame = frame_of(shape, self.radius)
         self.shape = shape
         self.carried[PREVIOUS_I], self.carried[PREVIOUS_Q] = latest.real, latest.imag
@@ -182,8 +189,8 @@ class Automatic(Node, type="demodulate.auto"):
         """The I/Q length of a radian. It is kept steady, since a change would look like a change of depth."""
         if shape.arc:
             return shape.arc.ellipse.radius
-        if shape.form == "blob" and shape.residual < NOISE_SHARE * self.radius and not self._moves_smoothly():
-            return self.radius
+        if shape.form == "blob" and shape.residual < NOISE_SHARE * self.settled_radius and not self._moves_smoothly():
+            return self.settled_radius
         if shape.form == "blob":
             same = self.shape is not None and len(self.tracker.seconds) > SETTLED_S
             return max(shape.residual, BLOB_DECAY_PER_S * self.radius if same else 0.0)

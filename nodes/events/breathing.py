@@ -19,12 +19,13 @@ LATEST_S = 25.0
 
 # An apnea ends when breaths have been seen over this long, which is longer than a twitch or a gasp.
 RESUMED_S = 5.5
+# The end of the last breath is known to within this, so only a later one is new.
 RENEWED_S = 1.0
 
 # Stillness is not plain for this long after small swings that may be breaths, unless a shorter time was asked for.
 SHALLOW_S = 1.5
 
-# A neonate's pause of this length is an apnea if the heart slows with it (American Academy of Pediatrics 2016). The
+# A neonate's pause of this length is an apnea if the heart slows with it, by the usual definition. The
 # heart rate is a mean, and may show that up to HEART_LAG_S later.
 SHORT_APNEA_S = 10.0
 HEART_LAG_S = 25.0
@@ -46,8 +47,10 @@ class BreathingEvents:
     """One stay's worth of memory.
 
     Attributes:
-        last_breath_s: The last breath before the open apnea's latest pause, and `resumed_s` the first after it.
+        last_breath_s: The last breath before the open apnea's latest pause, which lasted at least to `paused_until_s`.
+        resumed_s: The first breath since.
         last_pause: The start and end of the latest pause that might be a neonate's short apnea.
+        was_deep: The fall in depth that is under way has been deep.
         recovering: Breathing has not been back at its usual depth since the last apnea.
     """
 
@@ -126,6 +129,8 @@ class BreathingEvents:
         episode, quickened = episodes.open.get("hypopnea"), row["latest_bpm"] * row["cycle_s"] / 60 > QUICKENED
         if quickened and not episodes.is_raised("hypopnea"):
             episodes.deny("hypopnea", time_s)
+        elif math.isnan(row["depth"]) and episodes.is_raised("hypopnea"):
+            episodes.leave("hypopnea", time_s)
         elif row["depth"] > RECOVERED_SHARE or math.isnan(row["depth"]):
             self.recovering = False
             if episode and not episode.raised and episode.end_s - episode.start_s >= after_s and self.was_deep:

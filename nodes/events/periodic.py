@@ -17,7 +17,7 @@ CYCLE_RATIO = 1.35
 # The length of a cycle of Cheyne-Stokes breathing.
 CYCLE_S = (25.0, 130.0)
 
-# A neonate's periodic breathing is three pauses of over 3 s with under 20 s of breathing between (AASM scoring manual).
+# A neonate's periodic breathing is three pauses of over 3 s with under 20 s of breathing between.
 PAUSE_S = 3.0
 BETWEEN_PAUSES_S = 20.0
 

@@ -10,7 +10,7 @@ from nodes.kinds import IQ, QUALITY
 from nodes.quality.faults import FAULTS
 from nodes.quality.null_points import NullPointDetector
 from nodes.quality.presence import Presence
-from nodes.quality.state_machine import STATE_COLUMNS, BedStateMachine, Evidence
+from nodes.quality.state_machine import BRIEF_S, STATE_COLUMNS, BedStateMachine, Evidence
 
 FLAGS = ("millimetres", "clipping", "stuck", "undersampled", "folded")
 COLUMNS = {**STATE_COLUMNS, "method": str, **dict.fromkeys(FLAGS, bool)}
@@ -112,7 +112,7 @@ class BedState(Node, type="quality.state"):
         if flags["stuck"] or len(second) < (1 - MOST_LOST) * int(self.input.rate_hz):
             return self.presence.lose()
 
-        evidence = self.presence.feed(second, moving)
+        evidence = self.presence.feed(second, moving, brief=self.machine.disturbed_s <= BRIEF_S)
         if evidence.movement:
             self.clipped = [0.0]
         elif sum(self.clipped) > MOST_CLIPPED * CLIPPED_S:

@@ -14,7 +14,7 @@ from flowgraph import Input, Node, Output, Signal, StreamType, Table, Windows, k
 from nodes.arrays import FloatArray
 from nodes.dsp.seconds import require_seconds
 from nodes.kinds import DISPLACEMENT, QUALITY
-from nodes.quality.state_machine import STATE_COLUMNS, BedStateMachine, Evidence
+from nodes.quality.state_machine import BRIEF_S, STATE_COLUMNS, BedStateMachine, Evidence
 
 # Window for presence, which holds most of the slowest breath.
 PRESENCE_WINDOW_S = 10.0
@@ -70,8 +70,6 @@ LOST_ECHO_NOISE = 10.0
 # The variance that is remembered grows by at most this factor a second, so that it is the occupant's.
 NOISE_GROWTH = 1.05
 
-# Nobody gets out of bed in less time than this.
-BRIEF_S = 3
 
 # Fewest samples that show a second to be noise, and the most that its changes exceed their median by.
 FEWEST_NOISE_SAMPLES = 20
@@ -212,7 +210,7 @@ class DisplacementQuality(Node, type="quality.displacement"):
         self.still_s += 1
         values = values[-stream.samples(max(self.still_s - 1, min(self.still_s, SHORTEST_JUDGED_S))) :]
         if len(values) < stream.samples(SHORTEST_JUDGED_S):
-            return Evidence(), 0.0
+            return Evidence(echo=_is_smooth(values) or None), 0.0
 
         ratio, noise, no_echo = (
             motion_over_noise(values, stream.rate_hz),

@@ -91,7 +91,8 @@ class Presence:
         self._restart()
         return Evidence(signal=False)
 
-    def feed(self, second: ComplexArray, moving: bool) -> Evidence:
+    def feed(self, second: ComplexArray, moving: bool, brief: bool) -> Evidence:
+        """`brief` says that the disturbances since the last vital motion were too short to get out of bed in."""
         step = largest_step(second, complex(self._seconds[-1][-1] if self._seconds else second[0]))
         moving = moving and not self._is_only_noise(second)
         self._echo.note(second[:, None], moving)
@@ -104,13 +105,13 @@ class Presence:
         self._append(second, step)
         if self._is_due():
             self._vital = self._find_vital_motion(np.concatenate(self._seconds))
-        resumed = self._vital is None and self._in_place is None and self._has_resumed()
-        return Evidence(vital_motion=self._vital, echo=True if resumed else self._in_place)
+        stayed = self._in_place is None and self.person is not None and (brief or self._has_resumed())
+        return Evidence(vital_motion=self._vital, echo=True if stayed else self._in_place)
 
     def _has_resumed(self) -> bool:
         """Whether something still moves smoothly after a movement, although it is too soon to call it vital."""
         window = np.concatenate(self._seconds)
-        large = self.person is not None and window.std() > RESUMED_SHARE * self.person.length
+        large = self._vital is None and self.person is not None and window.std() > RESUMED_SHARE * self.person.length
         return bool(large and step_spectrum(window, self.rate_hz)[0] > MIN_FALL)
 
     def _restart(self) -> None:

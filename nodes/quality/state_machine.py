@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 CONFIRMED_S = 8
 
 
+# Nobody gets out of bed in less time than this.
+BRIEF_S = 3
+
 # What every front end's quality rows have. The last two are 1 for yes, 0 for no, and NaN for unknown.
 STATE_COLUMNS = {"state": str, "quality": float, "occupied": float, "vital_motion": float}
 
@@ -54,7 +57,7 @@ class BedStateMachine:
 
         if evidence.vital_motion:
             self.vital_s, self.rested_s, self.was_empty = self.vital_s + 1, self.rested_s + 1, False
-            self.disturbed_s = 0 if self.rested_s >= CONFIRMED_S else self.disturbed_s
+            self.disturbed_s = 0 if self.rested_s >= CONFIRMED_S or self.disturbed_s <= BRIEF_S else self.disturbed_s
             if (self.rested_s if self.occupied is None else self.vital_s) >= CONFIRMED_S:
                 self.occupied = True
             return "measuring"
@@ -63,6 +66,8 @@ class BedStateMachine:
         may_be_empty = self.occupied is False or evidence.echo is False
         if may_be_empty and evidence.vital_motion is False:
             self.occupied, self.was_empty, self.vital_s = False, True, 0
+        if may_be_empty and self.vital_s and evidence.echo:
+            return "measuring"
         if may_be_empty:
             return "absent" if self.was_empty else "starting"
 

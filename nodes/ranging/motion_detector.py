@@ -1,6 +1,5 @@
 """Telling body movement from breathing, by what is usual for the person in view."""
 
-import math
 from collections import deque
 from dataclasses import dataclass, field
 
@@ -38,23 +37,23 @@ class MotionDetector:
 
     def judge(self, misfit: float, excursion_mm: float, slips: int, holding_breath: bool) -> bool:
         """Take the figures of one second, and say whether the body moved in it. A held breath is not what is usual."""
-        misfits, excursions_mm = np.sort(self.recent or [(misfit, excursion_mm)], axis=0).T
+        is_young = len(self.recent) < FEWEST_S
+        if is_young:
+            self.recent.append((misfit, excursion_mm))
+        misfits, excursions_mm = np.sort(self.recent, axis=0).T
 
         # The upper quartile stands for breathing even when much of the time was apnea.
-        usual_mm = excursions_mm[len(excursions_mm) * 3 // 4]
+        usual_misfit, usual_mm = misfits[len(misfits) // 2], excursions_mm[len(excursions_mm) * 3 // 4]
         level = max(
-            misfit / (MISFIT_FACTOR * misfits[len(misfits) // 2] + MISFIT_MARGIN),
+            misfit / (MISFIT_FACTOR * usual_misfit + MISFIT_MARGIN),
             excursion_mm / np.clip(EXCURSION_FACTOR * usual_mm, *EXCURSION_MM[self.patient]),
             slips / SLIPS,
         )
         self.moving = bool(level >= (CALMED if self.moving else 1))
 
-        most = MOST_MOVING if self.moving and len(self.recent) >= FEWEST_S else math.inf
-        if not (holding_breath and self.recent):
-            self.recent.append(
-                (
-                    min(misfit, most * (misfits[len(misfits) // 2] + LEAST_MISFIT)),
-                    min(excursion_mm, most * (usual_mm + 1e-3)),
-                )
-            )
+        if self.moving:
+            misfit = min(misfit, MOST_MOVING * (usual_misfit + LEAST_MISFIT))
+            excursion_mm = min(excursion_mm, MOST_MOVING * usual_mm)
+        if not (is_young or holding_breath):
+            self.recent.append((misfit, excursion_mm))
         return self.moving

@@ -26,8 +26,8 @@ RATE_WINDOW_S = 30.0
 FEWEST_CYCLES = 3
 
 # Cycles that differ by this factor show a missed breath or a false one, except in slow breathing, which rests unevenly.
-MISSED_FACTOR = 2.5
-UNEVEN_BELOW_BPM = 11.0
+MISSED_FACTOR = 2.4
+UNEVEN_BELOW_BPM = 8.5
 
 
 @dataclass
@@ -86,7 +86,8 @@ class Baseline:
         if len(cycles_s) < 2 * FEWEST_CYCLES - 2:
             return math.nan
         rate_bpm = 60 / statistics.fmean(cycles_s)
-        return rate_bpm if rate_bpm < UNEVEN_BELOW_BPM or max(cycles_s) < MISSED_FACTOR * min(cycles_s) else math.nan
+        is_sound = len(cycles_s) >= 2 * FEWEST_CYCLES + 1 and max(cycles_s) < MISSED_FACTOR * min(cycles_s)
+        return rate_bpm if is_sound or rate_bpm < UNEVEN_BELOW_BPM else math.nan
 
     def quickening(self) -> float:
         """How many times faster the latest breaths are than the earliest."""

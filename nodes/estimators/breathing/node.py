@@ -49,6 +49,7 @@ FASTEST_OVER_BREATHS = 1.8
 COUNTED_CONFIDENCE = 0.45
 
 # The columns beyond those of any rate, for the heart and for events. Times are on the rows' clock.
+NEVER_S = -1000.0
 EVENT_COLUMNS = (
     *(
         "depth",
@@ -187,9 +188,9 @@ class Breathing(Node, type="estimate.breathing"):
             "depth_from_s": still.time_s - tracker.depth_window_s,
             "latest_bpm": 0.0 if tracker.is_paused else 60 / tracker.baseline.latest_cycle_s,
             "cycle_s": tracker.cycle_s,
-            "breath_s": tracker.breath_s,
-            "resumed_s": tracker.resumed_s,
-            "shallow_s": tracker.shallow_s,
+            "breath_s": max(tracker.breath_s, NEVER_S),
+            "resumed_s": max(tracker.resumed_s, NEVER_S),
+            "shallow_s": max(tracker.shallow_s, NEVER_S),
         }
         if (pause := tracker.pause) and tracker.is_paused:
             row |= {"pause_start_s": pause.start_s, "pause_end_s": pause.end_s, "pause_still_s": pause.still_s}

@@ -92,19 +92,19 @@ def _smoothed(position: FloatArray, light_width: int, reach: int, latest: int) -
 @kernel
 def _swings(values: FloatArray, least: float, start_s: float, rate_hz: float) -> FloatArray:
     found = np.empty((len(values), 4))
-    lowest = highest = count = direction = 0
+    lowest = highest = turn = count = direction = 0
     for index in range(len(values)):
         lowest = index if values[index] < values[lowest] else lowest
         highest = index if values[index] > values[highest] else highest
         if direction <= 0 and values[index] > values[lowest] + least:
-            count += direction < 0 and _describe(values, highest, lowest, least, start_s, rate_hz, found[count])
-            direction, highest = 1, index
+            count += direction < 0 and _describe(values, turn, lowest, least, start_s, rate_hz, found[count])
+            direction, turn, highest = 1, lowest, index
         elif direction >= 0 and values[index] < values[highest] - least:
-            count += direction > 0 and _describe(values, lowest, highest, least, start_s, rate_hz, found[count])
-            direction, lowest = -1, index
+            count += direction > 0 and _describe(values, turn, highest, least, start_s, rate_hz, found[count])
+            direction, turn, lowest = -1, highest, index
 
-    first, last = min(lowest, highest), max(lowest, highest)
-    count += direction != 0 and _describe(values, first, last, least, start_s, rate_hz, found[count])
+    last = highest if direction > 0 else lowest
+    count += direction != 0 and _describe(values, turn, last, least, start_s, rate_hz, found[count])
     return found[:count]
 
 

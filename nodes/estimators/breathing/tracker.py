@@ -11,6 +11,7 @@ from typing import Self
 
 import numpy as np
 
+from flowgraph import INSTANT_S
 from nodes.arrays import FloatArray
 from nodes.dsp.smoothing import detrended
 from nodes.estimators.breathing.baseline import FIRST_SWINGS, PACE_SWINGS, Baseline
@@ -145,9 +146,8 @@ class BreathTracker:
     def advance(self, position: FloatArray, time_s: float, noise: float, millimetres: bool) -> None:
         """Take the unbroken motion up to `time_s`, and the standard deviation of its white noise."""
         baseline, rate_hz = self.baseline, self.stillness.rate_hz
-        width_s = min(
-            WIDTH_SHARE * min(self.cycle_s or math.inf, baseline.latest_cycle_s), self.patient.longest_width_s
-        )
+        cycle_s = min(self.cycle_s or math.inf, baseline.latest_cycle_s)
+        width_s = min(WIDTH_SHARE * cycle_s, self.patient.longest_width_s)
         chest = Chest.of(position, rate_hz, time_s, width_s, noise).since(self.moved_s + EDGE_S)
         if len(chest.smooth) < rate_hz:
             return
@@ -173,7 +173,8 @@ class BreathTracker:
 
         self._follow_pause(chest, swings, judged)
         self.depth = self._depth(chest)
-        self.pulse_bpm = lone_rhythm_bpm(quiet) if self.stillness.length_s > 2 * self.rest_s else math.nan
+        still_for_long = min(self.stillness.length_s, len(quiet.light) / rate_hz) > 2 * self.rest_s
+        self.pulse_bpm = lone_rhythm_bpm(quiet) if still_for_long else math.nan
 
     def _swings(self, chest: Chest, usual: float) -> list[Swing]:
         """Those that are deep enough to be breathing by themselves."""
@@ -181,18 +182,16 @@ class BreathTracker:
             lately = float(np.ptp(detrended(chest.smooth[-round(FIRST_RANGE_S * chest.rate_hz) :])))
             return chest.swings(chest.smooth, max(FIRST_OVER_FLOOR * chest.floor, FULL_SHARE * lately, 1e-300))
 
-        swings = chest.swings(
-            chest.smooth, max(chest.floor, FULL_SHARE * usual, FAINTEST_SHARE * self.baseline.deepest)
-        )
-        still_from_s = self.stillness.start_s
+        still_from_s, still_to_s = self.stillness.start_s, self.stillness.end_s
         if self.pause and self.pause.is_sure:
-            still_from_s = self.pause.start_s
-        still_to_s = self.stillness.end_s if self.stillness.length_s else self.pause.end_s if self.pause else math.nan
-        drifts = [
-            still_from_s < swing.middle_s < still_to_s and abs(swing.size) < SLOW_BREATH_SHARE * usual
-            for swing in swings
+            still_from_s, still_to_s = self.pause.start_s, still_to_s if self.stillness.length_s else self.pause.end_s
+
+        least = max(chest.floor, FULL_SHARE * usual, FAINTEST_SHARE * self.baseline.deepest)
+        return [
+            swing
+            for swing in chest.swings(chest.smooth, least)
+            if abs(swing.size) >= SLOW_BREATH_SHARE * usual or not still_from_s < swing.middle_s < still_to_s
         ]
-        return [swing for swing, is_drift in zip(swings, drifts, strict=True) if not is_drift]
 
     def _paired(self, swings: list[Swing]) -> list[Swing]:
         """Those that are half of a breath. A lone one is a shift of the body."""
@@ -229,15 +228,14 @@ class BreathTracker:
             self.pause = None
         elif self.pause and swings and swings[-1].end_s > chest.end_s - 1 and not self.stillness.length_s:
             self.pause.shifting_s += 1
-        pause = self.pause = self.pause or Pause(
-            quiet_from_s, quiet_from_s, self.baseline.is_outdated or quiet_from_s < self.moved_s + self.rest_s
-        )
+        after_movement = self.baseline.is_outdated or quiet_from_s < self.moved_s + self.rest_s
+        pause = self.pause = self.pause or Pause(quiet_from_s, quiet_from_s, after_movement)
 
         if self.stillness.length_s:
             still_from_s = max(self.stillness.start_s, self.rhythm_s)
             pause.start_s, pause.end_s = min(pause.start_s, still_from_s), max(pause.end_s, self.stillness.end_s)
             pause.still_s = pause.earlier_s + self.stillness.end_s - still_from_s
-            pause.is_sure |= pause.still_s >= self.rest_s - 0.01
+            pause.is_sure |= pause.still_s >= self.rest_s - INSTANT_S
         elif judged:
             pause.still_s = pause.earlier_s = 0.0
 
@@ -250,4 +248,4 @@ class BreathTracker:
         if self.baseline.is_outdated or cycle > len(chest.smooth):
             return math.nan
         latest = chest.smooth[-cycle:]
-        return float(latest.max() - latest.min()) / self.baseline.depth * min(max(1.0, self.baseline.quickening()), 3.0)
+        return float(latest.max() - latest.min()) / self.baseline.depth * max(1.0, self.baseline.quickening())

@@ -142,7 +142,7 @@ def test_slow_uneven_breaths_keep_their_rate_and_one_bradypnea():
     chain = run_chain(pulses(time_s, starts_s, 5, 0.9) + heart(time_s) + noise(time_s), with_heart=False)
 
     rates = chain.between("resp_rate_bpm", 70)
-    assert ((60 / 17 < rates) & (rates < 60 / 10)).all()
+    assert ((rates > 60 / 17) & (rates < 60 / 10)).all()
     assert rates.mean() == pytest.approx(60 / np.diff(starts_s[starts_s < 400]).mean(), abs=0.2)
     assert list(chain.events["kind"]) == ["bradypnea"]
 

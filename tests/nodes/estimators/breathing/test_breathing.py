@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
+from hypothesis import given, strategies as st
 
 from flowgraph.testing import rows, run_node, signal
 from nodes.estimators.breathing.node import Breathing
 from nodes.estimators.vitals import Vitals
 from nodes.kinds import DISPLACEMENT, QUALITY, RATE
+from nodes.patients import PATIENTS
 from tests.nodes.estimators.chests import cycles, during, noise, run_chain, sine, times
 
 
@@ -95,3 +97,23 @@ def test_a_bed_without_a_rate_is_starting_for_twenty_seconds():
     vitals = joined(["measuring"] * 25, np.arange(1, 26), confidence=0.2, min_confidence=0.5)
 
     assert list(vitals["state"]) == ["starting"] * 19 + ["measuring"] * 6
+
+
+PIECES = st.tuples(
+    st.sampled_from(["breaths", "noise", "flat", "gap", "steps", "beats"]), st.floats(0.3, 30), st.floats(-3, 2)
+)
+
+
+@given(st.lists(PIECES, min_size=2, max_size=8), st.sampled_from([4, 7.3, 25]), st.sampled_from(["adult", "neonate"]))
+def test_any_run_of_odd_signals_gives_a_row_each_second_and_a_possible_rate(pieces, rate_hz, patient):
+    parts = [np.zeros(20)]
+    for seed, (kind, length_s, decades) in enumerate(pieces):
+        time_s = times(length_s + 0.3, rate_hz)
+        wave = sine(time_s, 5 + 100 * (length_s % 1), 1)
+        shapes = {"breaths": wave, "noise": noise(time_s, 1, seed), "steps": np.sign(wave), "beats": wave**20}
+        parts.append(10**decades * shapes.get(kind, time_s * (0 if kind == "flat" else np.nan)))
+
+    vitals = run_chain(np.concatenate(parts), rate_hz, patient).vitals
+
+    assert len(vitals) == int(sum(map(len, parts)) / rate_hz + 1e-9)
+    assert not (vitals["resp_rate_bpm"] > 1.2 * PATIENTS[patient].breathing_bpm[1]).any()

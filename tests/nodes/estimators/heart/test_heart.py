@@ -147,7 +147,8 @@ def test_no_rate_is_shown_during_a_movement_and_the_next_person_starts_afresh():
     first = sine(time_s, 12, 3) + pulses(time_s, beat_times(130, 62))
     second = sine(time_s, 22, 2) + pulses(time_s, beat_times(130, 104))
     people = during(time_s, -1, 42) * first + during(time_s, 72, 131) * second
-    chain = run_chain(people + thrashing(time_s, 40, 45) + thrashing(time_s, 70, 74) + noise(time_s), 50)
+    echo_noise = noise(time_s) * (1 + 9 * during(time_s, 45, 70))
+    chain = run_chain(people + thrashing(time_s, 40, 45) + thrashing(time_s, 70, 74) + echo_noise, 50)
 
     assert set(chain.between("state", 42, 45)) == {"moving"}
     assert set(chain.between("state", 60, 69)) == {"absent"}
