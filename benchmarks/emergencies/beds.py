@@ -117,7 +117,7 @@ def judge(case, kind, results):
     if case.rate_from_s is not None:
         rates = results["vitals"]["resp_rate_bpm"].to_numpy(zero_copy_only=False)
         counted = (times_s >= case.rate_from_s) & np.array(["apnea" not in now for now in shown])
-        faults += ["no rate"] * bool(np.isfinite(rates[counted]).mean() < RATE_COVERAGE)
+        faults += ["no rate"] * bool(not counted.any() or np.isfinite(rates[counted]).mean() < RATE_COVERAGE)
 
     kinds = [event["kind"] for event in events]
     faults += [f"false {name}" for name in set(kinds) & set(case.forbidden.split())]

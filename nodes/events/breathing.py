@@ -51,7 +51,7 @@ class BreathingEvents:
         resumed_s: The first breath since.
         last_pause: The start and end of the latest pause that might be a neonate's short apnea.
         was_deep: The fall in depth that is under way has been deep.
-        recovering: Breathing has not been back at its usual depth since the last apnea.
+        recovering: Breathing has not been back at its usual depth since the last apnea, which was open at `apnea_s`.
     """
 
     patient: PatientName
@@ -62,6 +62,7 @@ class BreathingEvents:
     paused_until_s: float = -math.inf
     resumed_s: float = math.inf
     last_pause: tuple[float, float] | None = None
+    apnea_s: float = -math.inf
     recovering: bool = False
     was_deep: bool = False
 
@@ -98,6 +99,8 @@ class BreathingEvents:
         episode = episodes.open["apnea"]
         if is_due:
             self._wait_for_breaths(row["breath_s"], row["pause_end_s"])
+        elif math.isnan(row["vital_motion"]) and math.isnan(row["depth"]) and row["breath_s"] < time_s - RESUMED_S:
+            self._wait_for_breaths(row["breath_s"], time_s)
         elif self.resumed_s == math.inf and row["breath_s"] > self.last_breath_s + RENEWED_S:
             self.resumed_s = max(row["resumed_s"], self.paused_until_s)
 
@@ -120,12 +123,12 @@ class BreathingEvents:
 
     def _hypopnea(self, episodes: Episodes, time_s: float, row: Row) -> None:
         if episodes.is_raised("apnea"):
-            # The shallow breaths on either side of an apnea are part of it.
+            # The shallow breaths on either side of an apnea are part of it, unless they go on for long.
             episodes.close("hypopnea", time_s, recorded=False)
-            self.recovering = True
+            self.recovering, self.apnea_s = True, time_s
             return
 
-        after_s = max(PATIENTS[self.patient].apnea_after_s, 2 * row["cycle_s"])
+        after_s = max(PATIENTS[self.patient].apnea_after_s, 2 * row["cycle_s"], self.recovering * LATEST_S)
         episode, quickened = episodes.open.get("hypopnea"), row["latest_bpm"] * row["cycle_s"] / 60 > QUICKENED
         if quickened and not episodes.is_raised("hypopnea"):
             episodes.deny("hypopnea", time_s)
@@ -137,10 +140,11 @@ class BreathingEvents:
                 episodes.confirm("hypopnea", time_s, episode.start_s, episode.end_s, 0.0)
             else:
                 episodes.deny("hypopnea", time_s)
-        elif not self.recovering and (row["depth"] < HYPOPNEA_SHARE or episode):
+        elif episode or row["depth"] < (DEEP_SHARE if self.recovering else HYPOPNEA_SHARE):
             self.was_deep = row["depth"] < DEEP_SHARE or (self.was_deep and episode is not None)
             undecided = math.isfinite(row["pause_start_s"]) or row["breath_s"] < time_s - row["cycle_s"]
-            episodes.confirm("hypopnea", time_s, row["depth_from_s"], time_s, math.inf if undecided else after_s)
+            from_s = max(row["depth_from_s"], self.apnea_s)
+            episodes.confirm("hypopnea", time_s, from_s, time_s, math.inf if undecided else after_s)
 
     def _periodic(self, episodes: Episodes, time_s: float, row: Row) -> None:
         pattern: Dips | Pauses

@@ -47,14 +47,8 @@ RESTLESS_S = 15.0
 SHORTEST_INDEX_S = 300
 
 NEEDED_COLUMNS = {
-    "depth",
-    "depth_from_s",
-    "cycle_s",
-    "breath_s",
-    "resumed_s",
-    "shallow_s",
-    "occupied",
-    "vital_motion",
+    *("depth", "depth_from_s", "cycle_s", "latest_bpm", "breath_s", "resumed_s", "shallow_s", "occupied"),
+    *("vital_motion", "pause_s", "pause_start_s", "pause_end_s", "pause_still_s", "pause_after_movement"),
 }
 ADDED_COLUMNS = {"events": str, "events_per_hour": float, "news2_resp": float, "news2_heart": float}
 
@@ -180,7 +174,7 @@ class DetectEvents(Node, type="events.detect"):
         if row["state"] == "absent":
             for kind in PATIENT_EVENTS:
                 self.episodes.close(kind, time_s)
-            memory.known, memory.rate_s = False, time_s
+            memory.known, memory.rate_s = False, time_s if self._expects_breathing() else 0.0
             self.breathing_events = BreathingEvents(self.patient, self.apnea_after_s)
 
         for bed_state, (kind, raise_after_s, clear_after_s) in STATE_EVENTS.items():
@@ -237,6 +231,10 @@ class DetectEvents(Node, type="events.detect"):
             else:
                 episodes.leave(kind, time_s)
 
+    def _expects_breathing(self) -> bool:
+        """A graph that estimates the heart rate alone lacks no breathing rate."""
+        return bool(self.breathing) or self.memory.rate_s > 0
+
     def _follow_silence(self, row: Row, breaths: Row) -> None:
         """Say so when there is neither a reading nor an event that explains why."""
         time_s, memory, episodes = row["time_s"], self.memory, self.episodes
@@ -250,7 +248,7 @@ class DetectEvents(Node, type="events.detect"):
         else:
             episodes.leave("still_or_empty", time_s)
 
-        expected = bool(self.breathing) or memory.rate_s > 0
+        expected = self._expects_breathing()
         if episodes.is_raised("apnea") or not (expected and occupied != 0):
             memory.rate_s = time_s if expected else 0.0
         if memory.rate_s == time_s or not expected:

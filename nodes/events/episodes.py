@@ -11,9 +11,13 @@ UNKNOWN_S = 15.0
 
 @dataclass
 class Episode:
+    """`denied_s` is for how long the condition has been known not to hold, as of the last word on it at `judged_s`."""
+
     start_s: float
     end_s: float
     raised: bool = False
+    denied_s: float = 0.0
+    judged_s: float = 0.0
 
 
 @dataclass
@@ -33,22 +37,23 @@ class Episodes:
     def confirm(self, kind: str, time_s: float, start_s: float, end_s: float, raise_after_s: float) -> None:
         """The condition holds from `start_s` to `end_s`. Once raised, an episode keeps the start that it has."""
         episode = self.open.setdefault(kind, Episode(start_s, end_s))
-        episode.end_s = end_s
+        episode.end_s, episode.judged_s, episode.denied_s = end_s, end_s, 0.0
         if not episode.raised and end_s - episode.start_s + INSTANT_S >= raise_after_s:
             episode.raised = True
             self.alerts.append({"time_s": time_s, "kind": kind, "start_s": episode.start_s, "active": True})
 
     def deny(self, kind: str, time_s: float, clear_after_s: float = 0.0) -> None:
         """The condition does not hold. An episode that is not yet raised ends at once."""
-        episode = self.open.get(kind)
-        if episode and (not episode.raised or time_s - episode.end_s >= clear_after_s):
-            self.close(kind, time_s)
+        if episode := self.open.get(kind):
+            episode.denied_s, episode.judged_s = episode.denied_s + time_s - episode.judged_s, time_s
+            if not episode.raised or episode.denied_s + INSTANT_S >= clear_after_s:
+                self.close(kind, time_s)
 
     def leave(self, kind: str, time_s: float) -> None:
         """Whether the condition holds is not known. That never ends a raised episode."""
         episode = self.open.get(kind)
         if episode and episode.raised:
-            episode.end_s = time_s
+            episode.end_s, episode.judged_s = episode.end_s if episode.denied_s else time_s, time_s
         elif episode and time_s - episode.end_s >= UNKNOWN_S:
             self.close(kind, time_s)
 

@@ -222,7 +222,8 @@ class DisplacementQuality(Node, type="quality.displacement"):
             return Evidence(vital_motion=True), 1 - 1 / ratio
 
         judged = self.still_s >= PRESENCE_WINDOW_S
-        echo = False if noise > LOST_ECHO_NOISE * self.noise else (self.machine.disturbed_s <= BRIEF_S or None)
+        stayed = self.machine.disturbed_s <= BRIEF_S
+        echo = True if stayed else (False if noise > LOST_ECHO_NOISE * self.noise else None)
         return Evidence(vital_motion=False if judged else None, echo=echo), 0.0
 
     def _is_only_noise(self, values: FloatArray) -> bool:
@@ -233,8 +234,9 @@ class DisplacementQuality(Node, type="quality.displacement"):
         latest = agitation(last_second, self.input.rate_hz)
         too_fast = self.input.unit == "mm" and latest[0] > FASTEST_BREATH_RMS_MM_PER_S
         if len(self.agitations) < FEWEST_USUAL_S:
-            self.agitations.append(latest)
-            return bool(too_fast) and _is_smooth(last_second)
+            moving = bool(too_fast) and _is_smooth(last_second)
+            self.agitations.extend([] if moving else [latest])
+            return moving
 
         usual = np.sort(self.agitations, axis=0)[int(BASELINE_QUANTILE * len(self.agitations))]
 

@@ -169,13 +169,14 @@ class BinTracker:
         self.holding_breath = bool(found.activity[chosen] < HELD_BREATH * usual)
         if not settled and self._rests_as_before(cells, found):
             self.holding_breath = True
+        agitated = found.agitated[self.bin]
         if vital and not self.holding_breath:
             self._aim(found, chosen)
             self.activities.append(float(found.activity[chosen]))
             self._remember_rest(usual)
         elif not self.following and self.starting:
             self._aim(found, chosen)
-        elif not in_place and self.following and found.agitated[self.bin] and not found.vital[self.bin]:
+        elif self.following and not (in_place or self.holding_breath or found.vital[self.bin]) and agitated:
             self._start_over(MOVEMENT_TAIL_S)
         return vital, bool(found.agitated[self.layout.around(self.bin, CHEST_REACH_M)].any())
 

@@ -99,7 +99,7 @@ class Baseline:
         if len(sizes) < FIRST_SWINGS:
             return
         recent = statistics.median(sizes)
-        if recent < LEAST_USUAL_SHARE * self.depth and not self.is_outdated:
+        if recent < LEAST_USUAL_SHARE * self.deepest and not self.is_outdated:
             return
 
         if next_step or not self._depths:

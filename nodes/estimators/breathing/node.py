@@ -51,17 +51,8 @@ COUNTED_CONFIDENCE = 0.45
 # The columns beyond those of any rate, for the heart and for events. Times are on the rows' clock.
 NEVER_S = -1000.0
 EVENT_COLUMNS = (
-    *(
-        "depth",
-        "depth_from_s",
-        "latest_bpm",
-        "cycle_s",
-        "breath_s",
-        "resumed_s",
-        "shallow_s",
-        "occupied",
-        "vital_motion",
-    ),
+    *("depth", "depth_from_s", "latest_bpm", "cycle_s", "breath_s", "resumed_s", "shallow_s"),
+    *("occupied", "vital_motion"),
     *("pause_start_s", "pause_end_s", "pause_s", "pause_pulse_bpm", "pause_still_s", "pause_after_movement"),
 )
 COLUMNS = {**RATE.columns, "rhythm_bpm": float, **dict.fromkeys(EVENT_COLUMNS, float)}

@@ -39,6 +39,9 @@ RESUMED_SHARE = 0.3
 # No heartbeat is as large as this share of the person's breaths.
 LARGEST_BEAT_SHARE = 0.55
 
+# The rise and fall of a beat are less than this share of its cycle apart. Those of a breath are about half.
+BEAT_SPACING_SHARE = 0.3
+
 # Smoothing leaves this share of a breath, which is rounded, and less of a beat.
 ROUNDED_SHARE = 0.62
 
@@ -79,16 +82,17 @@ class Run(NamedTuple):
 
 def shallow_run(chest: Chest, least: float, known: Known, patient: Patient) -> Run | None:
     """The most convincing rhythm at the end of the motion that is not the heart's, and whose swings exceed `least`."""
-    runs = []
+    runs, smooth_floor = [], chest.floor
     cycle = round(max(known.cycle_s, 3.0) * chest.rate_hz) if known.cycle_s > 0 else len(chest.smooth)
     if known.depth > 0:
         share = RESUMED_SHARE if known.has_stopped else SHALLOW_SHARE
-        uneven_least = max(chest.floor, share * known.depth, LEAKED_SHARE * _usual_range(chest.light, cycle))
-        run = _latest_run(chest.swings(chest.smooth, uneven_least), chest.end_s, UNEVEN)
+        above_heart = max(chest.floor, LEAKED_SHARE * _usual_range(chest.light, cycle))
+        smooth_floor = above_heart if known.has_stopped or known.has_moved else chest.floor
+        run = _latest_run(chest.swings(chest.smooth, max(above_heart, share * known.depth)), chest.end_s, UNEVEN)
         if run and run.keeps_pace(known, ABOUT_THE_PACE):
             runs.append(run._replace(progress=len(run.swings) / FEW_SWINGS))
 
-    for values, floor in ((chest.smooth, chest.floor), (chest.light, chest.light_floor)):
+    for values, floor in ((chest.smooth, smooth_floor), (chest.light, chest.light_floor)):
         swings = chest.swings(values, max(least, floor, SWING_SHARE * _usual_range(values, cycle)))
         if (run := _latest_run(swings, chest.end_s, EVEN)) and not _is_another_persons(run, known):
             runs.append(run._replace(progress=len(run.swings) / MANY_SWINGS))
@@ -107,7 +111,7 @@ def lone_rhythm_bpm(chest: Chest) -> float:
 
 def _is_another_persons(run: Run, known: Known) -> bool:
     """Without a movement, breathing does not become both faint and of another pace."""
-    faint = run.depth < (RESUMED_SHARE if known.has_stopped else SHALLOW_SHARE) * known.depth
+    faint = run.depth < (RESUMED_SHARE if known.has_stopped else SHALLOW_SHARE) * known.deepest
     return faint and not known.has_moved and not run.keeps_pace(known)
 
 
@@ -138,7 +142,12 @@ def _latest_run(swings: list[Swing], now_s: float, factors: tuple[float, float])
 
 
 def _is_heart(run: Run, chest: Chest, known: Known, patient: Patient) -> bool:
-    """A lone rhythm at a heart's rate is the heart, unless it is too large for one or carries on the breathing."""
+    """Brief beats are the heart. So is a lone rhythm at its rate, unless it is too large or carries on breathing."""
+    spacings_s = np.diff([swing.middle_s for swing in run.swings])
+    closest_s = min(np.median(spacings_s[::2]), np.median(spacings_s[1::2]))
+    if closest_s < BEAT_SPACING_SHARE * min(run.cycle_s, 60 / patient.lone_heart_bpm):
+        return True
+
     first_sight = math.isnan(known.depth)
     if 60 / run.cycle_s < (patient.lone_heart_bpm if first_sight else 0.8 * patient.heart_bpm[0]):
         return False

@@ -59,7 +59,7 @@ class Pause:
     Attributes:
         quiet_s: How much of it was seen to hold no swing.
         still_s: How much was seen to be still, without effort in between. `earlier_s` of that was before the last gap.
-        shifting_s: How much held a swing that was no breath.
+        shifting_s: How much held a swing that was no breath, or was not seen before the pause was plain.
         is_sure: It has been still for longer than a rest, so it goes on through movements and lone swings.
     """
 
@@ -135,6 +135,7 @@ class BreathTracker:
         self.baseline.note_break(time_s)
         if self.pause:
             self.pause.earlier_s = self.pause.still_s
+            self.pause.shifting_s += not self.is_paused
         if moving:
             self.moving_s = self.moving_s + 1 if time_s - self.moved_s <= TWITCH_S else 1
             self.moved_s = time_s

@@ -176,3 +176,51 @@ def test_real_slow_breathing_keeps_its_rate_and_real_breaths_are_no_apnea(record
     assert np.isfinite(slow[0]).mean() > 0.9
     assert np.nanmean(slow[0]) < 0.5
     assert "apnea" not in slow[1] + uneven[1]
+
+
+def kinds_in(motion):
+    return list(run_chain(motion, with_heart=False).events["kind"])
+
+
+def test_long_shallow_breathing_after_an_apnea_raises_its_own_event():
+    time_s = times(300)
+    depth = during(time_s, -5, 150) + 0.25 * during(time_s, 180, 400)
+
+    assert kinds_in(depth * sine(time_s, 15, 2.5) + sine(time_s, 70, 0.1) + noise(time_s)) == ["apnea", "hypopnea"]
+
+
+@pytest.mark.parametrize("from_s", np.arange(80, 86))
+def test_a_gap_that_begins_in_a_rest_between_breaths_is_no_apnea(from_s):
+    time_s = times(150)
+    phase = (time_s / 6) % 1
+    motion = 5 * np.where(phase < 0.6, np.sin(np.pi * phase / 0.6) ** 2, 0) + sine(time_s, 70, 0.1) + noise(time_s)
+    motion[(time_s >= from_s) & (time_s < from_s + 32)] = np.nan
+
+    assert "apnea" not in kinds_in(motion)
+
+
+def test_noise_without_a_movement_does_not_end_an_apnea():
+    time_s = times(200)
+    motion = sine(time_s, 15, 2.5) * during(time_s, -1, 60) + noise(time_s, 0.002)
+    motion += during(time_s, 120, 300) * noise(time_s, 0.02, seed=1)
+
+    assert seconds_with(run_chain(motion, with_heart=False).vitals, "apnea") >= set(range(80, 200))
+
+
+def test_getting_into_bed_is_no_apnea():
+    time_s = times(120)
+    motion = thrashing(time_s, 0, 10) + sine(time_s, 15, 2.5) + heart(time_s) + noise(time_s)
+
+    assert "apnea" not in kinds_in(motion)
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "seed"),
+    [
+        ("No breathing from the start", "CW", 100_183),
+        ("A movement, then no breathing", "FMCW", 100_095),
+        ("A fit, then no breathing", "UWB", 100_069),
+    ],
+)
+def test_the_heartbeat_of_a_still_chest_is_neither_breathing_nor_movement(name, kind, seed):
+    assert not judge(CASES[name], kind, run_case(CASES[name], kind, seed)).faults
