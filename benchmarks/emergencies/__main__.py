@@ -17,7 +17,7 @@ from benchmarks.emergencies.cases import BREATHING, HEART, WELL
 from benchmarks.watching import print_row
 
 # Development used seeds below this.
-FIRST_SEED = 100_000
+FIRST_SEED = 200_000
 
 
 def outcome_of(job):
