@@ -14,7 +14,7 @@ import flowgraph
 from benchmarks.watching import print_row
 from nodes.quality.movement.model import SHIPPED, GateModel
 from nodes.simulation import simulate_cw
-from nodes.tools.training.fitting import counters, examples_of, pooled
+from nodes.tools.training.fitting import count_seconds, examples_of, pooled
 from nodes.tools.training.simulated import simulated_examples
 
 NIGHT_S = 8 * 3600
@@ -86,7 +86,7 @@ def ordinary_examples(seed: int, published: bool):
 def gate(path: Path) -> None:
     model = GateModel.load(path)
     for name, examples in (("ordinary", ordinary_examples), ("hard", simulated_examples)):
-        total = pooled([counters(model, examples(UNSEEN + index, path.stem == "hoang")) for index in range(150)])
+        total = pooled([count_seconds(model, examples(UNSEEN + index, path.stem == "hoang")) for index in range(150)])
         shares = (total.accuracy, total.still_passed / total.still, total.moving_marked / total.moving)
         print_row(path.stem, name, *(f"{share:.1%}" for share in shares))
 
