@@ -53,9 +53,11 @@ def whole_graph(path):
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
-def test_a_graph_in_the_manual_is_valid_and_runs_unless_it_needs_a_device_or_a_server(name, tmp_path):
+def test_a_graph_in_the_manual_is_valid_and_runs_unless_it_needs_a_device_or_a_server(name, tmp_path, monkeypatch):
     (tmp_path / "example.yaml").write_text(EXAMPLES[name])
     (tmp_path / "radar.cfg").write_text(RADAR_CFG)
+    (tmp_path / "belt.csv").write_text("time_s,chest\n" + "".join(f"{n / 10},{abs(n % 40 - 20)}\n" for n in range(600)))
+    monkeypatch.chdir(tmp_path)
 
     graph = flowgraph.load(whole_graph(tmp_path / "example.yaml"))
 

@@ -222,7 +222,7 @@ class DisplacementQuality(Node, type="quality.displacement"):
             return Evidence(vital_motion=True), 1 - 1 / ratio
 
         judged = self.still_s >= PRESENCE_WINDOW_S
-        stayed = self.machine.disturbed_s <= BRIEF_S
+        stayed = self.machine.disturbed_s <= BRIEF_S and (self.machine.occupied or not no_echo)
         echo = True if stayed else (False if noise > LOST_ECHO_NOISE * self.noise else None)
         return Evidence(vital_motion=False if judged else None, echo=echo), 0.0
 

@@ -69,12 +69,17 @@ class Baseline:
         if not self._breaks_s or (self.swings and self._breaks_s[-1] < self.swings[-1].middle_s):
             self._breaks_s = [*self._breaks_s[-PACE_SWINGS:], time_s]
 
-    def rate_bpm(self, time_s: float) -> float:
-        """The mean rate of the latest whole cycles; NaN if they are too few or too unlike, or none is since a break."""
+    def rate_bpm(self, time_s: float, since_s: float = -math.inf) -> float:
+        """The mean rate of the latest whole cycles; NaN if they are too few or too unlike, or none is since a break.
+
+        Breaths from before `since_s`, when the chest was seen another way, count only where slow breathing needs them.
+        """
         cycles_s: list[float] = []
         for index in range(len(self.swings) - 1, 1, -1):
             earlier, later = self.swings[index - 2], self.swings[index]
             if len(cycles_s) >= 2 * FEWEST_CYCLES and later.middle_s < time_s - RATE_WINDOW_S:
+                break
+            if earlier.middle_s < since_s and self.cycle_s < 60 / UNEVEN_BELOW_BPM:
                 break
             if any(
                 earlier.middle_s < break_s and (break_s < later.middle_s or not cycles_s) for break_s in self._breaks_s

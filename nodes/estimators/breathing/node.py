@@ -217,7 +217,7 @@ class Breathing(Node, type="estimate.breathing"):
             rate_bpm, confidence = Rhythm()
         row = {"rhythm_bpm": rate_bpm}
 
-        counted_bpm = tracker.baseline.rate_bpm(time_s)
+        counted_bpm = tracker.baseline.rate_bpm(time_s, since_s=time_s - len(still.speed) / self.chest.rate_hz)
         if abs(rate_bpm / counted_bpm - 1) < AGREEMENT:
             rate_bpm, confidence = (rate_bpm + counted_bpm) / 2, max(confidence, COUNTED_CONFIDENCE)
         elif confidence < COUNTED_CONFIDENCE and math.isfinite(counted_bpm):
