@@ -69,7 +69,7 @@ class Baseline:
         if not self._breaks_s or (self.swings and self._breaks_s[-1] < self.swings[-1].middle_s):
             self._breaks_s = [*self._breaks_s[-PACE_SWINGS:], time_s]
 
-    def rate_bpm(self, time_s: float, since_s: float = -math.inf) -> float:
+    def rate_bpm(self, time_s: float, since_s: float) -> float:
         """The mean rate of the latest whole cycles; NaN if they are too few or too unlike, or none is since a break.
 
         Breaths from before `since_s`, when the chest was seen another way, count only where slow breathing needs them.
